@@ -1,0 +1,83 @@
+"""Random circuits, and their matrices by NumPy alone, one gate at a time."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+import tncircuit as tn
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def random_unitaries(rng, *shape):
+    return np.linalg.qr(rng.normal(size=(*shape, 2, 2)) + 1j * rng.normal(size=(*shape, 2, 2)))[0]
+
+
+def random_circuit(seed, n_wires, n_gates):
+    rng = np.random.default_rng(seed)
+    gates = []
+    for kind in rng.integers(5, size=n_gates):
+        wires = [int(wire) for wire in rng.permutation(n_wires)]
+        frozen = bool(rng.random() < 0.2)
+        if kind == 0:
+            gates.append(tn.H(wires[0]))
+        elif kind == 1 and n_wires > 1:
+            gates.append(tn.ControlledPhase(*wires[:2], rng.normal(), frozen=frozen))
+        elif kind == 2:
+            some = wires[: rng.integers(5)]
+            gates.append(tn.Diagonal(some, rng.normal(size=2 ** len(some)), frozen=frozen))
+        elif kind == 3 and n_wires > 1:
+            selectors = wires[1 : rng.integers(2, 4)]
+            matrices = random_unitaries(rng, 2 ** len(selectors))
+            gates.append(tn.U2(wires[0], matrices, selectors=selectors, frozen=frozen))
+        else:
+            gates.append(tn.U2(wires[0], random_unitaries(rng), frozen=frozen))
+    return tn.Circuit(n_wires, gates, output_order=rng.permutation(n_wires))
+
+
+def circuits(most_wires=8, most_gates=40):
+    return st.builds(random_circuit, seeds, st.integers(1, most_wires), st.integers(0, most_gates))
+
+
+def randomised(circuit, seed):
+    rng = np.random.default_rng(seed)
+    return circuit.with_parameters(
+        {
+            name: rng.uniform(-4, 4, len(p)) if name == "phases" else random_unitaries(rng, len(p))
+            for name, p in circuit.parameters.items()
+        }
+    )
+
+
+def random_states(seed, *shape):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def apply_gate_by_gate(circuit, states):
+    """The circuit on each column of `states`."""
+    n = circuit.n_wires
+    rows = np.arange(2**n)
+
+    def value_of(wires):
+        return (
+            sum(((rows >> (n - 1 - w)) & 1) << i for i, w in enumerate(reversed(wires))) + 0 * rows
+        )
+
+    for gate in circuit.gates:
+        if isinstance(gate, tn.ControlledPhase):
+            states = np.exp(1j * gate.angle * (value_of(gate.wires) == 3))[:, None] * states
+        elif isinstance(gate, tn.Diagonal):
+            states = np.exp(1j * gate.phases[value_of(gate.wires)])[:, None] * states
+        else:
+            hadamard = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+            matrices = np.reshape(getattr(gate, "matrix", hadamard), (-1, 2, 2))
+            entries = matrices[value_of(gate.wires[:-1]), value_of([gate.wire])]
+            bit = 1 << (n - 1 - gate.wire)
+            states = entries[:, :1] * states[rows & ~bit] + entries[:, 1:] * states[rows | bit]
+    result = np.empty(states.shape, complex)
+    result[value_of(circuit.output_order)] = states
+    return result
+
+
+def dense(circuit):
+    return apply_gate_by_gate(circuit, np.eye(2**circuit.n_wires))

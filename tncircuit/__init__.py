@@ -1,0 +1,26 @@
+"""Circuits as explicit tensor networks over bit wires."""
+
+from tncircuit import archive, storage
+from tncircuit.circuit import Circuit
+from tncircuit.families import qft
+from tncircuit.gates import U2, ControlledPhase, Diagonal, H
+from tncircuit.optimizers import cayley, with_cayley
+from tncircuit.planning import Plan
+from tncircuit.prepared import PreparedCircuit
+from tncircuit.storage import load
+
+__all__ = [
+    "U2",
+    "Circuit",
+    "ControlledPhase",
+    "Diagonal",
+    "H",
+    "Plan",
+    "PreparedCircuit",
+    "archive",
+    "cayley",
+    "load",
+    "qft",
+    "storage",
+    "with_cayley",
+]

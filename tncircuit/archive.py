@@ -1,0 +1,124 @@
+"""The container of every stored file: a zip of a JSON header and .npy arrays, with no pickles."""
+
+import contextlib
+import io
+import json
+import math
+import os
+import secrets
+import shutil
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tncircuit.backends import Array
+
+__all__ = ["atomic_path", "read", "write"]
+
+_HEADER = "header.json"
+MOST_BYTES = 2**28
+
+
+@contextlib.contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a hidden path to write to, which replaces `path` only if the block succeeds."""
+    path = Path(os.path.realpath(path))
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: create the folder {path.parent} first")
+    if path.exists() and not path.is_file():
+        raise IsADirectoryError(f"cannot write {path}: it is not a file, so give a file name")
+    partial = path.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        if path.exists():
+            shutil.copymode(path, partial)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write(
+    path: str | os.PathLike[str],
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Array],
+) -> None:
+    """Write an archive atomically. Equal contents give equal bytes."""
+    members = {_HEADER: json.dumps({"format": kind, "version": version, **header}).encode()}
+    for name, array in arrays.items():
+        np.save(buffer := io.BytesIO(), np.asarray(array), allow_pickle=False)
+        members[f"{name}.npy"] = buffer.getvalue()
+    if sum(map(len, members.values())) > MOST_BYTES:
+        raise ValueError(f"cannot write {path}: a {kind} file holds at most {MOST_BYTES} bytes")
+    with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+
+@contextlib.contextmanager
+def read(
+    path: str | os.PathLike[str], kind: str, version: int
+) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
+    """Yield the header and arrays of a `kind` file, of at most that version.
+
+    Whatever goes wrong in the block is blamed on the file, and becomes one ValueError.
+    """
+    with open(path, "rb") as file:
+        with _blaming(path, kind):
+            header, arrays = _contents(file)
+            found, found_version = header["format"], int(header["version"])
+        if found != kind:
+            raise ValueError(f"{path} is a {found} file, where a {kind} file is needed")
+        if not 1 <= found_version <= version:
+            raise ValueError(
+                f"{path} has format version {found_version}, and this release reads up to "
+                f"{version}: upgrade tncircuit"
+            )
+    with _blaming(path, kind):
+        yield header, arrays
+
+
+@contextlib.contextmanager
+def _blaming(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # zipfile, zlib, json and NumPy each fail in their own ways.
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ValueError(
+            f"{path} is damaged, or is not a {kind} file ({cause}): "
+            "restore it from a copy, or save it again"
+        ) from error
+
+
+def _contents(file: Any) -> tuple[dict[str, Any], dict[str, Array]]:
+    with zipfile.ZipFile(file) as archive:
+        members = archive.infolist()
+        if sum(member.file_size for member in members) > MOST_BYTES:
+            raise ValueError(f"it unpacks to more than the limit of {MOST_BYTES} bytes")
+        contents = {}
+        for member in members:
+            with archive.open(member) as stream:
+                contents[member.filename] = stream.read(member.file_size + 1)
+    header = json.loads(contents.pop(_HEADER))
+    return header, {name.removesuffix(".npy"): _array(data) for name, data in contents.items()}
+
+
+def _array(data: bytes) -> Array:
+    stream = io.BytesIO(data)
+    if np.lib.format.read_magic(stream) != (1, 0):
+        raise ValueError("an array has an unknown .npy version")
+    shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+    if dtype.kind not in "biufc":
+        raise ValueError("an array holds something other than numbers")
+    if math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
+        raise ValueError("an array is not as long as its shape says")
+    array = np.frombuffer(data, dtype, offset=stream.tell())
+    if not np.isfinite(array).all():
+        raise ValueError("an array holds NaN or infinity")
+    return array.reshape(shape, order="F" if fortran_order else "C")

@@ -1,0 +1,193 @@
+"""The Circuit class: an immutable pytree, and the door to everything derived from its gates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from tncircuit import backends, contraction, planning
+from tncircuit.backends import Array
+from tncircuit.gates import Gate
+from tncircuit.memory import require_memory
+from tncircuit.paths import Optimizer
+from tncircuit.prepared import PreparedCircuit, prepare
+from tncircuit.structure import Structure, Values, adjoint, compose, pack, unpack
+
+if TYPE_CHECKING:
+    from quimb.tensor import TensorNetwork
+
+
+@jax.tree_util.register_pytree_node_class
+class Circuit:
+    """Gates on `n_wires` bit wires, applied in the order given. Wire 0 is the most significant.
+
+    Output bit `i` is read from wire `output_order[i]`, which is how a QFT reverses its bits
+    without swap gates.
+
+    >>> import tncircuit as tn
+    >>> bell = tn.Circuit(2, [tn.H(0), tn.H(1), tn.ControlledPhase(0, 1, np.pi), tn.H(1)])
+    >>> abs(bell.apply(np.array([1.0, 0, 0, 0]))).round(3)
+    array([0.707, 0.   , 0.   , 0.707])
+    """
+
+    _structure: Structure
+    _values: Values
+    _operands: contraction.OperandCache
+
+    def __init__(
+        self, n_wires: int, gates: Iterable[Gate] = (), *, output_order: Sequence[int] | None = None
+    ) -> None:
+        structure, values = pack(n_wires, gates, output_order)
+        vars(self).update(_structure=structure, _values=values, _operands={})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Circuit is immutable: use with_parameters(), or build a new one")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Circuit.tree_unflatten, (self._structure, self._values)
+
+    def tree_flatten(self) -> tuple[Values, Structure]:
+        return self._values, self._structure
+
+    @classmethod
+    def tree_unflatten(cls, structure: Structure, leaves: Iterable[Array]) -> "Circuit":
+        circuit = object.__new__(cls)
+        vars(circuit).update(_structure=structure, _values=Values(*leaves), _operands={})
+        return circuit
+
+    @property
+    def n_wires(self) -> int:
+        return self._structure.n_wires
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        """The gates, at the present parameter values."""
+        return unpack(self._structure, self._values)
+
+    @property
+    def output_order(self) -> tuple[int, ...]:
+        return self._structure.output_order
+
+    @property
+    def n_parameters(self) -> int:
+        """Free real numbers: one a phase, four a U(2) matrix. Tied gates count once."""
+        shape_of = self._structure.shape_of
+        return shape_of("phases")[0] + 4 * shape_of("rotations")[0]
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """The free numbers in gate order: a vector of `phases`, and a stack of 2x2 `rotations`.
+
+        A key is absent if the circuit has no free gate of that kind.
+        """
+        pools = [pool for pool in ("phases", "rotations") if self._structure.shape_of(pool)[0]]
+        return {pool: getattr(self._values, pool) for pool in pools}
+
+    def with_parameters(self, parameters: Mapping[str, Array]) -> "Circuit":
+        """The same circuit at other values. Keeping rotations unitary is the optimiser's job."""
+        expected = {pool: self._structure.shape_of(pool) for pool in self.parameters}
+        if not isinstance(parameters, Mapping):
+            raise TypeError(f"parameters must be a dict of arrays of shapes {expected}")
+        given = {pool: _kept(value) for pool, value in parameters.items()}
+        shapes = {pool: tuple(value.shape) for pool, value in given.items()}
+        if shapes != expected:
+            raise ValueError(
+                f"this circuit's parameters have shapes {expected}, got {shapes}: "
+                "start from circuit.parameters"
+            )
+        if "phases" in given and backends.dtype_of(given["phases"]).kind == "c":
+            raise TypeError("phases must be real, in radians, got complex numbers")
+        return Circuit.tree_unflatten(self._structure, self._values._replace(**given))
+
+    def adjoint(self) -> "Circuit":
+        """The inverse circuit."""
+        return Circuit.tree_unflatten(*adjoint(self._structure, self._values))
+
+    def then(self, other: "Circuit") -> "Circuit":
+        """This circuit followed by `other`; the same as `other @ self`."""
+        if not isinstance(other, Circuit):
+            raise TypeError(f"a Circuit composes with a Circuit, got {type(other).__name__}")
+        parts = [(circuit._structure, circuit._values) for circuit in (self, other)]
+        return Circuit.tree_unflatten(*compose(*parts))
+
+    def __matmul__(self, other: "Circuit") -> "Circuit":
+        return other.then(self) if isinstance(other, Circuit) else NotImplemented
+
+    def apply(
+        self, x: Array, axis: int = -1, backend: str | None = None, *, optimize: Optimizer = None
+    ) -> Array:
+        """Multiply `x` by the circuit along `axis`, whose length must be 2**n_wires.
+
+        Args:
+            backend: "jax", "numpy" or "torch". By default, the library that owns `x`.
+            optimize: the order of the stages, as for `plan`.
+
+        Returns:
+            complex128 for 64-bit input, complex64 otherwise.
+        """
+        return contraction.apply(
+            self._structure, self._values, self._operands, x, axis, backend, optimize
+        )
+
+    def plan(self, batch: int = 1, *, optimize: Optimizer = None) -> planning.Plan:
+        """The cached plan that `apply` runs on `batch` vectors at once.
+
+        `optimize` orders the network of state and stages: the name of an opt_einsum optimiser,
+        "cotengra", an optimiser object of either library, or an explicit path. The default
+        sweeps the state through the stages, which is nearly always the fastest.
+        """
+        return planning.plan(self._structure, batch, optimize)
+
+    def prepare(self, batch: int, dtype: Any = np.float32) -> PreparedCircuit:
+        """Build the stage matrices now, for a JAX loop that applies the circuit many times."""
+        plan = self.plan(batch)
+        operands = contraction.build_operands(
+            plan, self._structure, self._values, backends.complex_dtype(dtype), self._operands
+        )
+        return prepare(plan, operands)
+
+    def matrix(self, backend: str | None = None) -> Array:
+        """The dense unitary, in the precision and by default the library of the parameters."""
+        dtype = self._values.dtype
+        require_memory(
+            f"the dense matrix of {self.n_wires} wires",
+            dtype.itemsize << 2 * self.n_wires,
+            4,
+            "use apply() or amplitude(), which do not form it",
+        )
+        backend = backends.choose_backend(backend, [], self._values)
+        return self.apply(np.eye(1 << self.n_wires, dtype=dtype), 0, backend)
+
+    def coherence(self) -> Array:
+        """N max |U_ij|^2: 1 for flat atoms such as the DFT's, N for the identity."""
+        value = (abs(self.matrix()).max() ** 2) * float(1 << self.n_wires)
+        return value if backends.is_live(value) else float(value)
+
+    def to_quimb(self) -> "TensorNetwork":
+        """The operator as a quimb network: outputs k0, k1, ... and inputs b0, b1, ..."""
+        from tncircuit.quimb_export import to_quimb
+
+        return to_quimb(self._structure, self._values)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the circuit atomically, in a versioned format that `tncircuit.load` reads."""
+        from tncircuit.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return (
+            f"Circuit({self.n_wires} wires, {len(self._structure.slots)} gates, "
+            f"{self.n_parameters} parameters)"
+        )
+
+
+def _kept(value: Array) -> Array:
+    """A value that later changes to the caller's NumPy array cannot reach."""
+    if backends.backend_of(value) != "numpy":
+        return value
+    copy = np.array(value)
+    copy.flags.writeable = False
+    return copy

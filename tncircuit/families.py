@@ -1,0 +1,34 @@
+"""Families of circuits that start at the DFT."""
+
+import numpy as np
+
+from tncircuit.circuit import Circuit
+from tncircuit.gates import HADAMARD, U2, ControlledPhase, Diagonal, Gate, H
+
+_FREEDOMS = ("phases", "diagonals", "rotations")
+
+
+def qft(n_wires: int, free: str = "diagonals", tied: bool = False) -> Circuit:
+    """The quantum Fourier transform, equal to `np.fft.ifft(x, norm="ortho")` until it is trained.
+
+    Args:
+        free: "phases" frees one angle for each pair of wires, "diagonals" all four phases of the
+            pair, and "rotations" the Hadamards too (An and Slavakis, arXiv 2609.17298).
+        tied: pairs at the same distance share their phases.
+
+    >>> [qft(9, free).n_parameters for free in ("phases", "diagonals", "rotations")]
+    [36, 144, 180]
+    """
+    if free not in _FREEDOMS:
+        raise ValueError(f"unknown free={free!r}: choose one of {', '.join(_FREEDOMS)}")
+    gates: list[Gate] = []
+    for wire in range(n_wires):
+        gates.append(U2(wire, HADAMARD) if free == "rotations" else H(wire))
+        for other in range(wire + 1, n_wires):
+            angle = np.pi * 0.5 ** (other - wire)
+            tie = f"distance {other - wire}" if tied else None
+            if free == "phases":
+                gates.append(ControlledPhase(other, wire, angle, tie=tie))
+            else:
+                gates.append(Diagonal((other, wire), [0, 0, 0, angle], tie=tie))
+    return Circuit(n_wires, gates, output_order=range(n_wires)[::-1])

@@ -1,0 +1,121 @@
+"""A circuit as an explicit tensor network.
+
+A gate that mixes a wire's bit gives the wire a new index. Everything diagonal (phases, and the
+selectors of a U2) is a hyper-edge: it sits on the indices that its wires already have.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import autoray
+import numpy as np
+
+from tncircuit import backends
+from tncircuit.backends import Array
+from tncircuit.gates import HADAMARD
+from tncircuit.structure import Structure, Values
+
+Labels = tuple[int, ...]
+
+
+class Node(NamedTuple):
+    """One tensor: a gate with a target, or the product of some diagonal gates."""
+
+    gates: tuple[int, ...]
+    wires: tuple[int, ...]
+    target: int | None
+
+
+@dataclass(frozen=True)
+class Network:
+    """The index labels of each node, and those open at the two ends of each wire."""
+
+    inputs: tuple[Labels, ...]
+    incoming: dict[int, int]
+    outgoing: dict[int, int]
+
+    @property
+    def n_labels(self) -> int:
+        return max(self.outgoing.values(), default=-1) + 1
+
+
+def gate_node(structure: Structure, gate: int) -> Node:
+    slot = structure.slots[gate]
+    return Node((gate,), slot.wires, slot.target)
+
+
+def diagonal_node(structure: Structure, gates: Sequence[int]) -> Node:
+    wires = {wire for gate in gates for wire in structure.slots[gate].wires}
+    return Node(tuple(gates), tuple(sorted(wires)), None)
+
+
+def gate_nodes(structure: Structure) -> list[Node]:
+    return [gate_node(structure, gate) for gate in range(len(structure.slots))]
+
+
+def connect(
+    wires: Iterable[int], operators: Iterable[tuple[Sequence[int], Sequence[int]]]
+) -> Network:
+    """Label operators given as (diagonal wires, mixed wires). Axes run: diagonal, out, in."""
+    incoming = {wire: label for label, wire in enumerate(wires)}
+    current = dict(incoming)
+    fresh = len(incoming)
+    inputs = []
+    for diagonal, mixed in operators:
+        new = range(fresh, fresh + len(mixed))
+        inputs.append((*(current[w] for w in diagonal), *new, *(current[w] for w in mixed)))
+        current.update(zip(mixed, new, strict=True))
+        fresh += len(mixed)
+    return Network(tuple(inputs), incoming, current)
+
+
+def connect_nodes(wires: Iterable[int], nodes: Iterable[Node]) -> Network:
+    return connect(
+        wires,
+        ((n.wires, ()) if n.target is None else (n.wires[:-1], n.wires[-1:]) for n in nodes),
+    )
+
+
+class NodeTensors:
+    """Builds the tensor of any node from a circuit's numbers.
+
+    The work is done by NumPy in double precision unless a trace or a derivative has to pass
+    through it, so concrete circuits add nothing to what JAX compiles.
+    """
+
+    def __init__(self, structure: Structure, values: Values, dtype: Any) -> None:
+        self.structure = structure
+        self.backend = backends.live_backend(values) or "numpy"
+        self.dtype = np.dtype(np.complex128) if self.backend == "numpy" else dtype
+        self.phases, self.rotations = values.pooled(self.backend, self.dtype)
+        self.hadamard = backends.convert(HADAMARD, self.backend, self.dtype)
+
+    def __call__(self, node: Node) -> Array:
+        if node.target is None:
+            angles = self.phases[self._phase_indices(node)].sum(0)
+            table = autoray.do("exp", 1j * backends.convert(angles, self.backend, self.dtype))
+            return table.reshape((2,) * len(node.wires))
+        (gate,) = node.gates
+        slot = self.structure.slots[gate]
+        if slot.kind == "H":
+            return self.hadamard
+        start = self.structure.pooled_start(gate)
+        return self.rotations[start : start + slot.size].reshape((2,) * (len(slot.wires) + 1))
+
+    def _phase_indices(self, node: Node) -> Array:
+        """For each gate and each basis state of the node's wires, which phase it contributes."""
+        states = np.arange(1 << len(node.wires), dtype=np.int32)
+        shifts = {wire: shift for shift, wire in enumerate(reversed(node.wires))}
+        rows = []
+        for gate in node.gates:
+            slot = self.structure.slots[gate]
+            local = np.zeros_like(states)
+            for wire in slot.wires:
+                local = 2 * local + (states >> shifts[wire] & 1)
+            start = self.structure.pooled_start(gate)
+            if slot.kind == "ControlledPhase":
+                rows.append(np.where(local == 3, start, len(self.phases) - 1))
+            else:
+                rows.append(start + local)
+        return np.stack(rows).astype(np.int32)

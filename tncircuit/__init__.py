@@ -1,6 +1,7 @@
 """Circuits as explicit tensor networks over bit wires."""
 
 from tncircuit import archive, storage
+from tncircuit.backends import import_extra
 from tncircuit.circuit import Circuit
 from tncircuit.families import qft
 from tncircuit.gates import U2, ControlledPhase, Diagonal, H
@@ -19,6 +20,7 @@ __all__ = [
     "PreparedCircuit",
     "archive",
     "cayley",
+    "import_extra",
     "load",
     "qft",
     "storage",

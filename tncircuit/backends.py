@@ -80,10 +80,11 @@ def precision_scope(
     backend: str, dtype: Any, arrays: Sequence[Array]
 ) -> contextlib.AbstractContextManager[Any]:
     """Let JAX keep 64-bit input for one call. Inside a trace the caller's setting rules."""
-    if backend == "jax" and real_dtype(dtype) == np.float64 and not is_live(jnp.zeros(())):
-        if not any(is_live(array) for array in arrays if backend_of(array) == "jax"):
-            return jax.enable_x64(True)
-    return contextlib.nullcontext()
+    if backend != "jax" or real_dtype(dtype) != np.float64:
+        return contextlib.nullcontext()
+    # Within jit even a constant comes out traced, although the arrays may all be concrete.
+    traced = any(isinstance(a, jax.core.Tracer) for a in (*arrays, jax.device_put(np.float32(0))))
+    return contextlib.nullcontext() if traced else jax.enable_x64(True)
 
 
 def to_numpy(array: Array) -> np.ndarray[Any, Any]:

@@ -70,7 +70,7 @@ def reorder(source: Layout, target: Layout, batch: int) -> tuple[Reorder, ...]:
 def schedule(
     stages: Sequence[Stage], output_order: Sequence[int], batch: int, largest_operand: int
 ) -> tuple[tuple[Step, ...], Layout]:
-    """The steps that apply `stages` to a state laid out (part, wires, batch), and its last layout."""
+    """The steps for a state laid out as (part, wires, batch), and the layout they end with."""
     layout: Layout = (PART, *range(len(output_order)), BATCH)
     rank = {wire: position for position, wire in enumerate(output_order)}
     dense = [index for index, stage in enumerate(stages) if stage.active]

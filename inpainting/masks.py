@@ -1,0 +1,85 @@
+"""Which pixels are observed, from the ways in which a caller may say so."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Mask = NDArray[np.bool_]
+
+
+def as_mask(mask: ArrayLike, name: str) -> Mask:
+    """Booleans from booleans, or from zeros and one other value, such as 1 or 255."""
+    array = np.asarray(mask)
+    if array.dtype == bool:
+        return array
+    if array.dtype.kind in "iuf":
+        marked: Mask = array != 0
+        if (array[marked] == array.max(initial=0)).all():
+            return marked
+    raise ValueError(
+        f"{name} must hold booleans, or zeros and one positive value: "
+        f"threshold it first, as in {name}=mask > 0.5"
+    )
+
+
+def observed_pixels(
+    image: Any, observed: ArrayLike | None, missing: ArrayLike | None, channel_axis: int | None
+) -> Mask:
+    """A mask of the image's shape. Values that are not finite never count as observed."""
+    if observed is not None and missing is not None:
+        raise ValueError("give observed or missing, not both: each is the other's opposite")
+    known: Mask = np.broadcast_to(True, image.shape)
+    if observed is not None:
+        known = fitted(as_mask(observed, "observed"), image.shape, channel_axis)
+    elif missing is not None:
+        known = fitted(~as_mask(missing, "missing"), image.shape, channel_axis)
+    if np.ma.isMaskedArray(image):
+        known = known & ~np.ma.getmaskarray(image)
+    if image.dtype.kind == "f":
+        known = known & np.isfinite(np.asarray(image))
+    elif observed is None and missing is None and not np.ma.isMaskedArray(image):
+        raise ValueError(
+            f"nothing says which pixels to fill, and {image.dtype} cannot hold NaN: "
+            "pass observed=mask or missing=mask"
+        )
+    return known
+
+
+def fitted(mask: Any, shape: tuple[int, ...], channel_axis: int | None) -> Any:
+    """A mask of the image's own shape, or one for all its channels, spread to that shape."""
+    spatial = tuple(side for axis, side in enumerate(shape) if axis != channel_axis)
+    one_channel = tuple(1 if axis == channel_axis else side for axis, side in enumerate(shape))
+    if mask.shape not in (shape, spatial, one_channel):
+        raise ValueError(
+            f"the mask has shape {mask.shape} but the image has shape {shape}: "
+            f"give a mask of shape {spatial}"
+        )
+    return mask if mask.shape == shape else np.broadcast_to(mask.reshape(one_channel), shape)
+
+
+def require_observed(observed: Mask, where: str = "") -> None:
+    if not observed.any():
+        raise ValueError(
+            f"nothing is observed{where}, so there is nothing to fill from: "
+            "check that the mask is not inverted (observed or missing)"
+        )
+
+
+def require_observed_in_each(channels: Any) -> None:
+    for channel in channels:
+        require_observed(channel, " in one of the channels" if channels.any() else "")
+
+
+def check_rate(rate: float) -> float:
+    if not 0 < rate <= 1:
+        raise ValueError(
+            f"the rate is the share of pixels observed, above 0 and at most 1, got {rate}: "
+            "write 10% as 0.1"
+        )
+    return rate
+
+
+def random_mask(shape: tuple[int, ...], rate: float, seed: Any) -> Mask:
+    """Each pixel observed with probability `rate`. `seed` may be a Generator."""
+    return np.random.default_rng(seed).random(shape) < check_rate(rate)

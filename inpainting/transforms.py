@@ -1,0 +1,224 @@
+"""Image transforms: the interface that the solver needs, and the one made of two circuits."""
+
+import abc
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, Protocol, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import tncircuit as tn
+
+Array: TypeAlias = Any
+
+
+class Frame(Protocol):
+    """A transform as the solver's loop sees it: a pytree, free to store pixels in any order.
+
+    Coefficients are real arrays whose first axis holds their parts (one if real, two if complex).
+    """
+
+    def enter(self, image: Array) -> Array: ...
+    def leave(self, pixels: Array) -> Array: ...
+    def analyze(self, pixels: Array) -> Array: ...
+    def synthesize(self, parts: Array) -> Array: ...
+
+
+class Transform(abc.ABC):
+    """An invertible map from images of one `shape` to coefficients.
+
+    To add your own, set `shape` and write `analyze` and `synthesize` in JAX.
+    """
+
+    shape: tuple[int, int]
+
+    @abc.abstractmethod
+    def analyze(self, image: Array) -> Array:
+        """The coefficients of an image."""
+
+    @abc.abstractmethod
+    def synthesize(self, coefficients: Array) -> Array:
+        """The image with these coefficients."""
+
+    @property
+    def n_parameters(self) -> int:
+        """Trained real numbers."""
+        return 0
+
+    def coherence(self) -> float | None:
+        """The product of the two axes' coherences, if the transform knows it."""
+        return None
+
+    def _frame(self, dtype: Any) -> Frame:
+        return _PlainFrame(self.analyze, self.synthesize)
+
+    def _check_shape(self, array: Array, what: str) -> None:
+        if tuple(np.shape(array)[-2:]) != tuple(self.shape):
+            raise ValueError(
+                f"{what} has shape {np.shape(array)} but the transform is for {self.shape}: "
+                "load the transform at that size, or use inpaint(), which takes any size"
+            )
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _PlainFrame:
+    forward: Any
+    inverse: Any
+
+    def enter(self, image: Array) -> Array:
+        return image
+
+    def leave(self, pixels: Array) -> Array:
+        return pixels
+
+    def analyze(self, pixels: Array) -> Array:
+        c = self.forward(pixels)
+        return jnp.stack([c.real, c.imag]) if jnp.iscomplexobj(c) else c[None]
+
+    def synthesize(self, parts: Array) -> Array:
+        return jnp.real(self.inverse(jax.lax.complex(*parts) if len(parts) == 2 else parts[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitTransform(Transform):
+    """X = R C K^T, with circuit R on the row index and circuit K on the column index.
+
+    Pixels are on the circuits' output side, so analysis is the adjoint. `training` records how
+    the circuits were trained.
+    """
+
+    rows: tn.Circuit
+    columns: tn.Circuit
+    training: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def shape(self) -> tuple[int, int]:  # type: ignore[override]
+        return 1 << self.rows.n_wires, 1 << self.columns.n_wires
+
+    @property
+    def n_parameters(self) -> int:
+        return self.rows.n_parameters + self.columns.n_parameters
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The free parameters of both circuits, as a pytree."""
+        return {"rows": self.rows.parameters, "columns": self.columns.parameters}
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> "CircuitTransform":
+        return dataclasses.replace(
+            self,
+            rows=self.rows.with_parameters(parameters["rows"]),
+            columns=self.columns.with_parameters(parameters["columns"]),
+        )
+
+    def analyze(self, image: Array) -> Array:
+        self._check_shape(image, "the image")
+        return self.columns.adjoint().apply(self.rows.adjoint().apply(image, -2), -1)
+
+    def synthesize(self, coefficients: Array) -> Array:
+        self._check_shape(coefficients, "the array of coefficients")
+        return self.columns.apply(self.rows.apply(coefficients, -2), -1)
+
+    def coherence(self) -> float:
+        return self.rows.coherence() * self.columns.coherence()  # type: ignore[no-any-return]
+
+    @property
+    def is_resizable(self) -> bool:
+        """Whether both circuits are QFTs, which `resized` can carry to another size."""
+        return all(_qft_family(circuit) for circuit in (self.rows, self.columns))
+
+    def resized(self, size: int | tuple[int, int]) -> "CircuitTransform":
+        """A QFT model at another size: what the sizes share is kept, and the rest is the DFT's.
+
+        Tied models share the phases at each distance. Untied ones share the gates on the finest
+        bits of the pixel index.
+        """
+        rows, columns = wire_counts(size)
+        return dataclasses.replace(
+            self, rows=_resized_qft(self.rows, rows), columns=_resized_qft(self.columns, columns)
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model atomically, in a versioned format that `load_transform` reads."""
+        from inpainting.model_files import save_model
+
+        save_model(self, path)
+
+    def _frame(self, dtype: Any) -> Frame:
+        height, width = self.shape
+        return _CircuitFrame(self.rows.prepare(width, dtype), self.columns.prepare(height, dtype))
+
+
+jax.tree_util.register_pytree_node(
+    CircuitTransform,
+    lambda transform: ((transform.rows, transform.columns), None),
+    lambda _, circuits: CircuitTransform(*circuits),
+)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _CircuitFrame:
+    """Pixels stay transposed and in the plans' bit order from the first step to the last."""
+
+    rows: tn.PreparedCircuit
+    columns: tn.PreparedCircuit
+
+    def enter(self, image: Array) -> Array:
+        return image[self.rows.order].T[self.columns.order]
+
+    def leave(self, pixels: Array) -> Array:
+        return pixels[np.argsort(self.columns.order)].T[np.argsort(self.rows.order)]
+
+    def analyze(self, pixels: Array) -> Array:
+        return self.rows.adjoint(self.columns.adjoint_real(pixels))
+
+    def synthesize(self, parts: Array) -> Array:
+        return self.columns.forward_real(self.rows.forward(parts))
+
+
+def wire_counts(size: int | tuple[int, int]) -> tuple[int, int]:
+    """The wires of the two registers that index an image of this size."""
+    sides = np.atleast_1d(size)
+    if sides.dtype.kind not in "iu" or sides.shape not in {(1,), (2,)} or sides.min() < 2:
+        raise ValueError(f"size must be one or two whole numbers, each at least 2, got {size!r}")
+    if (sides & (sides - 1)).any():
+        raise ValueError(
+            f"each side must be a power of two, got {size}: inpaint() takes images of any size"
+        )
+    return int(sides[0]).bit_length() - 1, int(sides[-1]).bit_length() - 1
+
+
+def is_tied(circuit: tn.Circuit) -> bool:
+    return any(getattr(gate, "tie", None) for gate in circuit.gates)
+
+
+def _qft_family(circuit: tn.Circuit) -> tuple[str, bool] | None:
+    """The arguments with which `tn.qft` gives these gates, if any do."""
+    kinds = {type(gate) for gate in circuit.gates}
+    free = "rotations" if tn.U2 in kinds else "diagonals" if tn.Diagonal in kinds else "phases"
+    family = tn.qft(circuit.n_wires, free, is_tied(circuit))
+    same = [(type(g), g.wires) for g in family.gates] == [(type(g), g.wires) for g in circuit.gates]
+    return (
+        (free, is_tied(circuit)) if same and family.output_order == circuit.output_order else None
+    )
+
+
+def _resized_qft(circuit: tn.Circuit, n_wires: int) -> tn.Circuit:
+    if n_wires == circuit.n_wires:
+        return circuit
+    if (family := _qft_family(circuit)) is None:
+        raise ValueError("only QFT models can change size: train this one at the size you need")
+    known = {getattr(gate, "tie", None) or tuple(gate.wires): gate for gate in circuit.gates}
+    fresh = tn.qft(n_wires, *family)
+    resized = []
+    for gate in fresh.gates:
+        trained = known.get(getattr(gate, "tie", None) or tuple(gate.wires), gate)
+        numbers = {n: v for n, v in vars(trained).items() if n in ("angle", "phases", "matrix")}
+        resized.append(dataclasses.replace(gate, **numbers))
+    return tn.Circuit(n_wires, resized, output_order=fresh.output_order)

@@ -1,0 +1,73 @@
+"""Fills an image of any size, on square canvases of a few fixed sizes so that little compiles."""
+
+import math
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+from inpainting.masks import Mask
+from inpainting.pixels import Pixels, cast_like
+from inpainting.tiles.model import TileModel
+from inpainting.tiles.overview import BLOCK, Overview
+from inpainting.tiles.problem import pose
+from inpainting.tiles.solver import solve
+
+# Context around the part that a canvas fills. Like the cores, it is a whole number of tile
+# strides, so that every canvas lays its tiles where a single large one would.
+HALO = 32
+CORES = (64, 256, 512)
+
+Window = tuple[slice, slice]
+
+_solve = jax.jit(solve)
+
+
+def core_side(shape: tuple[int, ...]) -> int:
+    """The core that covers an image with the least work."""
+    return min(
+        CORES, key=lambda core: math.prod(-(-s // core) * (core + 3 * HALO) for s in shape[:2])
+    )
+
+
+def windows(shape: tuple[int, ...], core: int) -> Iterator[Window]:
+    for top in range(0, shape[0], core):
+        for left in range(0, shape[1], core):
+            yield slice(top, min(top + core, shape[0])), slice(left, min(left + core, shape[1]))
+
+
+def canvas_indices(window: Window, shape: tuple[int, ...], core: int) -> tuple[Pixels, Pixels]:
+    """The image's rows and columns under a window's canvas, mirrored where it overhangs."""
+    spans = [np.arange(part.start - HALO, part.start + core + HALO) for part in window]
+    return _mirrored(spans[0], shape[0]), _mirrored(spans[1], shape[1])
+
+
+def fill_canvas(
+    model: TileModel, overview: Overview, window: Window, values: Pixels, observed: Mask
+) -> Pixels:
+    """The finished pixels of `window`, from its canvas of shape (channels, side, side)."""
+    height, width = (part.stop - part.start for part in window)
+    inside = np.s_[:, HALO : HALO + height, HALO : HALO + width]
+    result = values[inside].copy()
+    if observed[inside].all():
+        return result
+    blocks = np.arange(values.shape[1] // BLOCK)
+    rows, columns = (
+        _mirrored(blocks + (part.start - HALO) // BLOCK, length)
+        for part, length in zip(window, overview.guide.shape[1:], strict=True)
+    )
+    guide = overview.guide[:, rows[:, None], columns]
+    known = overview.normalised(np.where(observed, values, overview.mean))
+    problem = pose(known, observed, guide, overview.mixing, joint=True)
+    estimate = np.asarray(_solve(model._scales, problem))
+    # No model, however badly trained, may hand back NaN.
+    estimate = np.where(np.isfinite(estimate), estimate, problem.start + problem.base)
+    estimate = cast_like(overview.restored(estimate[inside]), values.dtype)
+    np.copyto(result, estimate, where=~observed[inside])
+    return result
+
+
+def _mirrored(indices: Pixels, length: int) -> Pixels:
+    folded = indices % (2 * length)
+    mirrored: Pixels = np.minimum(folded, 2 * length - 1 - folded)
+    return mirrored

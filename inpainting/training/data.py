@@ -1,0 +1,55 @@
+"""Training images and their crops."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from inpainting.pixels import centre_crop, pad_to, to_grey, to_unit_range
+from inpainting.transforms import Array
+
+
+def checked_images(images: Iterable[Array], what: str) -> list[Array]:
+    arrays = [np.asarray(image) for image in images]
+    if not arrays:
+        raise ValueError(f"there are no {what} images: pass at least one")
+    for index, array in enumerate(arrays):
+        if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "biuf":
+            raise ValueError(
+                f"{what} image {index} is {array.dtype} of shape {array.shape}: pass a list of "
+                "real (height, width) or (height, width, channels) arrays"
+            )
+        if not np.isfinite(array).all():
+            raise ValueError(f"{what} image {index} has NaN or infinity: use complete images")
+    return arrays
+
+
+def compact(image: Array) -> Array:
+    """8-bit images stay so until they are cropped, which lets a large data set fit in memory."""
+    return image if image.dtype == np.uint8 else to_unit_range(image)
+
+
+def validation_crops(images: Iterable[Array], shape: tuple[int, int]) -> list[Array]:
+    greys = (to_unit_range(to_grey(image)) for image in checked_images(images, "validation"))
+    return [centre_crop(pad_to(grey, shape), shape) for grey in greys]
+
+
+def random_crop(image: Array, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """A crop in [0, 1] of a `compact` image, which is mirrored out first if it is too small."""
+    image = pad_to(image, shape)
+    top, left = (rng.integers(image.shape[axis] - shape[axis] + 1) for axis in (0, 1))
+    return to_unit_range(image[top : top + shape[0], left : left + shape[1]])
+
+
+def stack(examples: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *examples)
+
+
+def fingerprint(arrays: Any) -> str:
+    """Tells one data set, or one starting point, from another."""
+    digest = hashlib.sha256()
+    for array in jax.tree.leaves(arrays):
+        digest.update(np.ascontiguousarray(array))
+    return digest.hexdigest()[:16]

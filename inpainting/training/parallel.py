@@ -1,0 +1,64 @@
+"""Averages a function over a batch, with the examples shared among JAX's devices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+
+def mean_over_batch(
+    function: Callable[[Any, Any], Any], batch_size: int
+) -> Callable[[Any, Any], Any]:
+    """Compile the mean of `function(parameters, example)`, which comes back as NumPy arrays.
+
+    Every process must pass the same batch: each takes the examples of its own devices.
+    """
+
+    def local_mean(parameters: Any, batch: Any) -> Any:
+        # One example at a time stays in cache, and holds one example's memory.
+        results = jax.lax.map(lambda example: function(parameters, example), batch)
+        return jax.tree.map(lambda stacked: stacked.mean(0), results)
+
+    devices = _devices_for(batch_size)
+    if len(devices) == 1:
+        compiled = jax.jit(local_mean)
+        return lambda parameters, batch: jax.device_get(compiled(parameters, batch))
+
+    mesh = Mesh(np.array(devices), ("batch",))
+    whole, split = PartitionSpec(), PartitionSpec("batch")
+    shared_mean = jax.jit(
+        jax.shard_map(
+            lambda parameters, batch: jax.lax.pmean(local_mean(parameters, batch), "batch"),
+            mesh=mesh,
+            in_specs=(whole, split),
+            out_specs=whole,
+            check_vma=False,
+        )
+    )
+
+    def placed(tree: Any, spec: PartitionSpec) -> Any:
+        sharding = NamedSharding(mesh, spec)
+        return jax.tree.map(
+            lambda leaf: jax.make_array_from_callback(leaf.shape, sharding, leaf.__getitem__),
+            jax.device_get(tree),
+        )
+
+    return lambda parameters, batch: jax.device_get(
+        shared_mean(placed(parameters, whole), placed(batch, split))
+    )
+
+
+def _devices_for(batch_size: int) -> list[Any]:
+    """As many devices as share the batch evenly, the same number from each process."""
+    processes = jax.process_count()
+    if batch_size % processes:
+        raise ValueError(
+            f"a batch of {batch_size} cannot be shared among {processes} processes: "
+            f"make the batch size a multiple of {processes}"
+        )
+    local = [jax.local_devices(process) for process in range(processes)]
+    most = min(map(len, local))
+    each = max(count for count in range(1, most + 1) if batch_size // processes % count == 0)
+    return [device for devices in local for device in devices[:each]]

@@ -1,0 +1,58 @@
+"""Draws the tile model's training examples: crops under masks of every rate and kind."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from inpainting import patterns
+from inpainting.masks import Mask, random_mask
+from inpainting.pixels import Pixels, to_grey
+from inpainting.tiles.overview import overview_of, summarise
+from inpainting.tiles.problem import Problem, pose
+from inpainting.training.data import random_crop
+
+CROP = (96, 96)
+
+# Every example has three channels, so that one compiled step serves them all: a colour crop, or
+# three unrelated grey ones.
+_CHANNELS = 3
+_COLOUR_SHARE, _SEPARATE_MASKS_SHARE, _PATTERN_SHARE = 0.12, 0.3, 0.2
+_PATTERNS = [patterns.scan_lines, patterns.grid, patterns.scratches, patterns.text, patterns.holes]
+
+# Quantiles of the sampling rate. Low rates are the hard ones, and get most of the examples.
+_RATE_QUANTILES = ([0, 0.17, 0.58, 0.8, 1], [0.006, 0.035, 0.14, 0.4, 0.95])
+
+
+def draw_example(
+    images: Sequence[Pixels], rate: float | None, rng: np.random.Generator
+) -> tuple[Problem, Pixels, Pixels]:
+    """A problem, its truth, and the factor from each channel's errors to those of the image."""
+    crops = [_crop(images, rng) for _ in range(_CHANNELS)]
+    masks = [_mask(rate, (i + rng.random()) / _CHANNELS, rng) for i in range(_CHANNELS)]
+    joint = crops[0].shape[2:] == (_CHANNELS,) and rng.random() < _COLOUR_SHARE
+    if joint:
+        values, quantile = np.moveaxis(crops[0], 2, 0), rng.random()
+        masks = [_mask(rate, quantile, rng) for _ in range(_CHANNELS)]
+        masks = masks if rng.random() < _SEPARATE_MASKS_SHARE else masks[:1] * _CHANNELS
+    else:
+        values = np.stack([to_grey(crop) for crop in crops])
+    observed = np.stack(masks)
+    overview = overview_of(summarise(values, observed))
+    truth = overview.normalised(values)
+    mixing = overview.mixing if joint else np.eye(_CHANNELS, dtype=np.float32)
+    span = (overview.high - overview.low).ravel().astype(np.float32)
+    return pose(truth, observed, overview.guide, mixing, bool(joint)), truth, span
+
+
+def _crop(images: Sequence[Pixels], rng: np.random.Generator) -> Pixels:
+    crop = random_crop(images[rng.integers(len(images))], CROP, rng)
+    return np.rot90(crop[:: rng.choice([1, -1])], int(rng.integers(4)))
+
+
+def _mask(rate: float | None, quantile: float, rng: np.random.Generator) -> Mask:
+    if rate is None and rng.random() < _PATTERN_SHARE:
+        observed = _PATTERNS[rng.integers(len(_PATTERNS))](CROP, rng)
+    else:
+        observed = random_mask(CROP, rate or float(np.interp(quantile, *_RATE_QUANTILES)), rng)
+    observed[tuple(rng.integers(CROP))] = True
+    return observed

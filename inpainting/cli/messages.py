@@ -1,0 +1,30 @@
+"""What the commands say when something is wrong, and checks that they share."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from tqdm import tqdm
+
+EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError, FloatingPointError)
+
+
+def warn(message: str) -> None:
+    tqdm.write(f"tn-inpaint: {message}", file=sys.stderr)
+
+
+def describe(error: BaseException) -> str:
+    """The error on one line."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}: check the path"
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+def check_output(path: Path, inputs: Iterable[Path] = (), remedy: str = "choose another") -> None:
+    """Refuse, before any long work, an output that cannot be written or that is an input."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: create the folder {path.parent} first")
+    if path.is_dir():
+        raise IsADirectoryError(f"cannot write {path}: it is a folder, so give a file name")
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise ValueError(f"the output {path} is also an input: {remedy}")

@@ -1,0 +1,115 @@
+"""Train a model on a folder of complete images, or fine-tune one."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from inpainting.cli.messages import check_output, warn
+from inpainting.files.folders import is_div2k, read_images, split_paths
+from inpainting.model_files import DEFAULT_MODEL, load_model
+from inpainting.pixels import Pixels
+from inpainting.tiles.model import TileModel
+from inpainting.training.loop import TrainingDiverged
+from inpainting.training.tiles import train
+from inpainting.training.transform import TRAINABLE, train_transform
+
+_SHARED = ("steps", "batch_size", "rate", "learning_rate", "seed")
+_TRANSFORM_ONLY = ("size", "solver_steps", "budget", "cayley_step")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add_data_arguments(parser)
+    add("-o", "--output", type=Path, required=True, help="the model file to write (.npz)")
+    start = parser.add_mutually_exclusive_group().add_argument
+    start(
+        "--model",
+        choices=[DEFAULT_MODEL, *TRAINABLE],
+        help=f"the kind to train from scratch (default: {DEFAULT_MODEL})",
+    )
+    start("--fine-tune", metavar="NAME_OR_PATH", help="go on from this trained model instead")
+    add("--learning-rate", type=float, help="default: the one chosen on validation for the model")
+    add("--cayley-step", type=float, help="the paper's models: the step size of U(2) gates")
+    group = parser.add_argument_group("several processes, each started with the same options")
+    group.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
+    group.add_argument("--processes", type=int, metavar="N")
+    group.add_argument("--process-id", type=int, metavar="I")
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("images", type=Path, help="a folder of images, or DIV2K's top folder")
+    add("--validation", type=Path, metavar="FOLDER", help="images to measure PSNR on")
+    add("--steps", type=int, help="updates (default: as the shipped model was trained)")
+    add("--batch-size", type=int, help="default: 2")
+    add("--rate", type=float, help="the share observed (default: all rates, or the paper's 0.1)")
+    add("--seed", type=int, help="default: 0")
+    add("--size", type=int, help="the paper's models: the side of the transform (default: 512)")
+    add("--solver-steps", type=int, help="the paper's models: K (default: 100)")
+    add("--budget", type=float, help="the paper's models: k/m (default: 0.125)")
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    values = {name: getattr(options, name, None) for name in _SHARED + _TRANSFORM_ONLY}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def read_data(options: argparse.Namespace) -> tuple[list[Pixels], list[Pixels] | None]:
+    images = list(read_images(split_paths(options.images, "train"), warn))
+    folder = options.validation or (options.images if is_div2k(options.images) else None)
+    paths = split_paths(folder, "validation") if folder else []
+    return images, list(read_images(paths, warn)) if paths else None
+
+
+def run(options: argparse.Namespace) -> int:
+    output: Path = options.output
+    inputs = [*split_paths(options.images, "train"), Path(options.fine_tune or options.images)]
+    check_output(output, inputs)
+    _join_processes(options)
+    start: Any = load_model(options.fine_tune) if options.fine_tune else options.model
+    start = None if start == DEFAULT_MODEL else start
+    is_tiles = isinstance(start, TileModel | None)
+    settings = given_settings(options)
+    if is_tiles and (unused := [name for name in _TRANSFORM_ONLY if name in settings]):
+        flag = "--" + unused[0].replace("_", "-")
+        raise ValueError(f"{flag} is for the paper's models: add --model qft-diagonals, or drop it")
+    images, validation = read_data(options)
+    checkpoint = output.with_name(output.name + ".checkpoint")
+    is_first = jax.process_index() == 0
+    if is_first and checkpoint.exists():
+        print(f"resuming from {checkpoint}")
+    trainer: Any = train if is_tiles else train_transform
+    try:
+        model = trainer(
+            images,
+            start,
+            validation=validation,
+            checkpoint=checkpoint,
+            progress=is_first,
+            **settings,
+        )
+    except TrainingDiverged as error:
+        rescue = output.with_name(f"{output.stem}.last-good{output.suffix}")
+        if is_first:
+            error.model.save(rescue)
+            checkpoint.unlink(missing_ok=True)
+        raise TrainingDiverged(f"{error} (saved as {rescue})") from error
+    if is_first:
+        model.save(output)
+        checkpoint.unlink(missing_ok=True)
+        for step, score in model.training["validation_psnr"]:
+            print(f"step {step}: validation PSNR {score:.2f} dB")
+        print(f"wrote {output}, with {model.n_parameters} parameters")
+    return 0
+
+
+def _join_processes(options: argparse.Namespace) -> None:
+    group = (options.coordinator, options.processes, options.process_id)
+    if any(part is not None for part in group):
+        if None in group or not 0 <= options.process_id < options.processes:
+            raise ValueError(
+                "give --coordinator, --processes N and a --process-id below N together"
+            )
+        jax.distributed.initialize(*group, coordinator_bind_address=options.coordinator)

@@ -1,6 +1,5 @@
 """Models by name or by path, and their format on disk."""
 
-import dataclasses
 import functools
 import os
 from collections.abc import Callable, Mapping
@@ -10,8 +9,12 @@ from typing import Any
 import numpy as np
 
 import tncircuit as tn
+from inpainting.baselines.dct import DCT
+from inpainting.baselines.dft import dft
+from inpainting.baselines.unconstrained import UnconstrainedTransform
+from inpainting.baselines.wavelets import WAVELETS, Wavelet
 from inpainting.tiles.model import TileModel, untrained
-from inpainting.transforms import Array, CircuitTransform, Transform, is_tied, wire_counts
+from inpainting.transforms import Array, CircuitTransform, Transform, is_tied, shape_of, wire_counts
 
 _FORMAT, _VERSION = "tncircuit model", 1
 _SHIPPED = Path(__file__).with_name("shipped")
@@ -27,30 +30,38 @@ QFT_MODELS = {
     "qft-tied": ("diagonals", True),
 }
 
+BUTTERFLIES = {"butterfly": CircuitTransform, "butterfly-unconstrained": UnconstrainedTransform}
+FIXED_TRANSFORMS: dict[str, Callable[[tuple[int, int]], Transform]] = {
+    "dft": dft,
+    "dct": DCT,
+    **{name: functools.partial(Wavelet, name) for name in WAVELETS},
+}
+
 Size = int | tuple[int, int]
 
 
-def untrained_qft(name: str, size: Size) -> CircuitTransform:
-    """One of the paper's models at its starting point, the DFT."""
-    rows, columns = (tn.qft(n_wires, *QFT_MODELS[name]) for n_wires in wire_counts(size))
-    return CircuitTransform(rows, columns)
+def untrained_transform(name: str, size: Size) -> CircuitTransform:
+    """A QFT or a butterfly model at its starting point, the DFT."""
+    rows, columns = wire_counts(size)
+    if name in BUTTERFLIES:
+        return BUTTERFLIES[name](tn.butterfly(rows), tn.butterfly(columns))
+    return CircuitTransform(tn.qft(rows, *QFT_MODELS[name]), tn.qft(columns, *QFT_MODELS[name]))
 
 
 def load_transform(name: str | os.PathLike[str], size: Size | None = None) -> Transform:
-    """A shipped transform such as "qft-diagonals", "dft", or the path of a saved one.
+    """A trained transform by name or path, or a fixed one: "dft", "dct", "haar", "db4", "sym8".
 
-    `size` is a side or (rows, columns), and defaults to the size of training (512 for "dft").
-    Only tied models carry to another size by themselves.
+    `size` is a side or (rows, columns), and defaults to the size of training, or else to 512.
+    Of the trained models only tied ones carry to another size by themselves.
     """
-    if name == "dft":
-        dft = untrained_qft("qft-tied", 512 if size is None else size)
-        return CircuitTransform(_frozen(dft.rows), _frozen(dft.columns))
+    if name in FIXED_TRANSFORMS:
+        return FIXED_TRANSFORMS[str(name)](shape_of(512 if size is None else size))
     transform = load_model(name)
     if not isinstance(transform, CircuitTransform):
         raise ValueError(
             f"{name} is a whole solver, not a transform: pass it to inpaint(model=...)"
         )
-    if size is None or wire_counts(size) == wire_counts(transform.shape):
+    if size is None or shape_of(size) == transform.shape:
         return transform
     if not is_tied(transform.rows):
         raise ValueError(
@@ -63,14 +74,14 @@ def load_transform(name: str | os.PathLike[str], size: Size | None = None) -> Tr
 def load_model(name: str | os.PathLike[str] = DEFAULT_MODEL) -> TileModel | Transform:
     """A shipped model by name, or a saved one by path, for `inpaint` or for more training."""
     name = DEFAULT_MODEL if name == "default" else name
-    if name == "dft":
+    if name in FIXED_TRANSFORMS:
         return load_transform(name)
     if name in (names := sorted(path.stem for path in _SHIPPED.glob("*.npz"))):
         return _shipped(name)
     if not Path(name).is_file():
         raise (FileNotFoundError if Path(name).suffix else ValueError)(
             f"no model is called {str(name)!r}, and there is no such file: "
-            f"give a path, or one of {', '.join(['dft', *names])}"
+            f"give a path, or one of {', '.join([*FIXED_TRANSFORMS, *names])}"
         )
     return _read(name)
 
@@ -84,7 +95,7 @@ def save_model(model: TileModel | CircuitTransform, path: str | os.PathLike[str]
         for index, scale in enumerate(model.parameters):
             arrays |= {f"{index}/{name}": np.asarray(array) for name, array in scale.items()}
     else:
-        header["kind"] = "transform"
+        header["kind"] = "unconstrained" if type(model) is UnconstrainedTransform else "transform"
         for axis in ("rows", "columns"):
             header[axis], numbers = tn.storage.to_record(getattr(model, axis), f"{axis}/")
             arrays |= numbers
@@ -103,12 +114,13 @@ def _read(path: str | os.PathLike[str]) -> TileModel | Transform:
 
 
 def _transform(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> CircuitTransform:
-    circuits = []
+    circuits, unitary = [], header["kind"] == "transform"
     for axis in ("rows", "columns"):
         if header[axis]["n_wires"] > _MOST_WIRES or len(header[axis]["gates"]) > _MOST_GATES:
             raise ValueError(f"the limits are {_MOST_WIRES} wires and {_MOST_GATES} gates an axis")
-        circuits.append(tn.storage.from_record(header[axis], arrays, f"{axis}/"))
-    return CircuitTransform(circuits[0], circuits[1], dict(header["training"]))
+        circuits.append(tn.storage.from_record(header[axis], arrays, f"{axis}/", unitary))
+    kind = CircuitTransform if unitary else UnconstrainedTransform
+    return kind(circuits[0], circuits[1], dict(header["training"]))
 
 
 def _tile_model(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> TileModel:
@@ -137,12 +149,6 @@ def _tile_model(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> TileM
 
 _READERS: dict[str, Callable[..., TileModel | Transform]] = {
     "transform": _transform,
+    "unconstrained": _transform,
     "tiles": _tile_model,
 }
-
-
-def _frozen(circuit: tn.Circuit) -> tn.Circuit:
-    gates = [
-        g if isinstance(g, tn.H) else dataclasses.replace(g, frozen=True) for g in circuit.gates
-    ]
-    return tn.Circuit(circuit.n_wires, gates, output_order=circuit.output_order)

@@ -5,7 +5,7 @@ import numpy as np
 from inpainting.masks import Mask, require_observed_in_each
 from inpainting.pixels import Pixels, cast_like
 from inpainting.recovery import BUDGETS, budget_to_k, recover
-from inpainting.transforms import CircuitTransform, Transform
+from inpainting.transforms import Transform
 
 _STEPS = 300
 _USUAL_BUDGET = 0.125
@@ -38,7 +38,7 @@ def fill_with_transform(transform: Transform, image: Pixels, observed: Mask) -> 
 
 def _sized_for(transform: Transform, height: int, width: int) -> Transform:
     rows, columns = (1 << max(side - 1, 1).bit_length() for side in (height, width))
-    if isinstance(transform, CircuitTransform) and transform.is_resizable:
+    if transform.is_resizable:
         return transform.resized((rows, columns))
     if height > transform.shape[0] or width > transform.shape[1]:
         raise ValueError(

@@ -53,8 +53,16 @@ class Transform(abc.ABC):
         """The product of the two axes' coherences, if the transform knows it."""
         return None
 
+    def resized(self, size: int | tuple[int, int]) -> "Transform":
+        """The same kind of transform at another size, where `is_resizable`."""
+        raise ValueError(f"this transform is fixed at {self.shape}: build it at the size you need")
+
+    @property
+    def is_resizable(self) -> bool:
+        return False
+
     def _frame(self, dtype: Any) -> Frame:
-        return _PlainFrame(self.analyze, self.synthesize)
+        return PlainFrame(self.analyze, self.synthesize)
 
     def _check_shape(self, array: Array, what: str) -> None:
         if tuple(np.shape(array)[-2:]) != tuple(self.shape):
@@ -66,7 +74,7 @@ class Transform(abc.ABC):
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class _PlainFrame:
+class PlainFrame:
     forward: Any
     inverse: Any
 
@@ -118,7 +126,8 @@ class CircuitTransform(Transform):
 
     def analyze(self, image: Array) -> Array:
         self._check_shape(image, "the image")
-        return self.columns.adjoint().apply(self.rows.adjoint().apply(image, -2), -1)
+        dual = self._dual()
+        return dual.columns.adjoint().apply(dual.rows.adjoint().apply(image, -2), -1)
 
     def synthesize(self, coefficients: Array) -> Array:
         self._check_shape(coefficients, "the array of coefficients")
@@ -149,9 +158,17 @@ class CircuitTransform(Transform):
 
         save_model(self, path)
 
+    def _dual(self) -> "CircuitTransform":
+        """The transform whose adjoint inverts this one."""
+        return self
+
     def _frame(self, dtype: Any) -> Frame:
-        height, width = self.shape
-        return _CircuitFrame(self.rows.prepare(width, dtype), self.columns.prepare(height, dtype))
+        def prepared(transform: CircuitTransform) -> tuple[tn.PreparedCircuit, ...]:
+            height, width = self.shape
+            return transform.rows.prepare(width, dtype), transform.columns.prepare(height, dtype)
+
+        own, dual = prepared(self), self._dual()
+        return _CircuitFrame(*own, *(own if dual is self else prepared(dual)))
 
 
 jax.tree_util.register_pytree_node(
@@ -168,6 +185,8 @@ class _CircuitFrame:
 
     rows: tn.PreparedCircuit
     columns: tn.PreparedCircuit
+    dual_rows: tn.PreparedCircuit
+    dual_columns: tn.PreparedCircuit
 
     def enter(self, image: Array) -> Array:
         return image[self.rows.order].T[self.columns.order]
@@ -176,7 +195,7 @@ class _CircuitFrame:
         return pixels[np.argsort(self.columns.order)].T[np.argsort(self.rows.order)]
 
     def analyze(self, pixels: Array) -> Array:
-        return self.rows.adjoint(self.columns.adjoint_real(pixels))
+        return self.dual_rows.adjoint(self.dual_columns.adjoint_real(pixels))
 
     def synthesize(self, parts: Array) -> Array:
         return self.columns.forward_real(self.rows.forward(parts))
@@ -192,6 +211,11 @@ def wire_counts(size: int | tuple[int, int]) -> tuple[int, int]:
             f"each side must be a power of two, got {size}: inpaint() takes images of any size"
         )
     return int(sides[0]).bit_length() - 1, int(sides[-1]).bit_length() - 1
+
+
+def shape_of(size: int | tuple[int, int]) -> tuple[int, int]:
+    rows, columns = wire_counts(size)
+    return 1 << rows, 1 << columns
 
 
 def is_tied(circuit: tn.Circuit) -> bool:

@@ -3,7 +3,7 @@
 from tncircuit import archive, storage
 from tncircuit.backends import import_extra
 from tncircuit.circuit import Circuit
-from tncircuit.families import qft
+from tncircuit.families import butterfly, qft
 from tncircuit.gates import U2, ControlledPhase, Diagonal, H
 from tncircuit.optimizers import cayley, with_cayley
 from tncircuit.planning import Plan
@@ -19,6 +19,7 @@ __all__ = [
     "Plan",
     "PreparedCircuit",
     "archive",
+    "butterfly",
     "cayley",
     "import_extra",
     "load",

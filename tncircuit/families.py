@@ -32,3 +32,22 @@ def qft(n_wires: int, free: str = "diagonals", tied: bool = False) -> Circuit:
             else:
                 gates.append(Diagonal((other, wire), [0, 0, 0, angle], tie=tie))
     return Circuit(n_wires, gates, output_order=range(n_wires)[::-1])
+
+
+def butterfly(n_wires: int) -> Circuit:
+    """The U(2) butterfly (Dao et al., 2019), started at the same DFT as `qft`.
+
+    Each wire has one U(2) gate, which may differ for every value of the other wires.
+
+    >>> butterfly(9).n_parameters
+    9216
+    """
+    gates = []
+    for wire in range(n_wires):
+        # At the DFT, the bits on the later wires, read as one number, set the twiddle factor.
+        later = 1 << (n_wires - 1 - wire)
+        twiddles = np.exp(1j * np.pi * (np.arange(1 << (n_wires - 1)) % later) / later)
+        matrices = np.stack([np.ones_like(twiddles), twiddles], 1)[..., None] * HADAMARD
+        selectors = [other for other in range(n_wires) if other != wire]
+        gates.append(U2(wire, matrices if selectors else matrices[0], selectors=selectors))
+    return Circuit(n_wires, gates, output_order=range(n_wires)[::-1])

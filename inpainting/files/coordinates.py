@@ -64,8 +64,8 @@ def _table(path: Path, text: str, order: str | None) -> tuple[Rows, tuple[int, i
                 return data, columns
     if order is None:
         raise ValueError(
-            f"{path} has no header that tells x from y: start it with the line x,y (or row,column), "
-            "or pass --coordinates xy or yx"
+            f"{path} has no header that tells x from y: start it with the line x,y "
+            "(or row,column), or pass --coordinates xy or yx"
         )
     readings = [[row for row in rows if not _is_comment(row[1])] for rows in readings]
     rows = next((rows for rows in readings if rows and len(rows[0][1]) > 1), readings[0])

@@ -19,7 +19,7 @@ class Refused(Exception):
 
 @dataclass(frozen=True)
 class Picture:
-    """`axes` has a letter an axis: y, x, c for channels, p for pages. None if the file is silent."""
+    """`axes` has a letter an axis: y, x, c for channels, p for pages. None where unknown."""
 
     pixels: Pixels
     axes: str | None

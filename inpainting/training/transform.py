@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import tncircuit as tn
+from inpainting.baselines.unconstrained import UnconstrainedTransform
 from inpainting.masks import check_rate, random_mask
 from inpainting.metrics import psnr
-from inpainting.model_files import Size, untrained_qft
+from inpainting.model_files import Size, untrained_transform
 from inpainting.pixels import to_grey
 from inpainting.recovery import budget_to_k, recover, unroll
 from inpainting.training import data
@@ -23,6 +24,8 @@ _STEP_SIZES = {
     "qft-diagonals": (0.01, 0.0),
     "qft-rotations": (0.005, 0.008),
     "qft-tied": (0.01, 0.0),
+    "butterfly": (0.0, 0.008),
+    "butterfly-unconstrained": (0.005, 0.0),
 }
 TRAINABLE = tuple(_STEP_SIZES)
 
@@ -71,7 +74,7 @@ def train_transform(
         raise ValueError(f"budget is k/m, above 0 and at most 1, got {budget}")
     if isinstance(start, str) and start not in _STEP_SIZES:
         raise ValueError(f"cannot train {start!r}: choose one of {', '.join(_STEP_SIZES)}")
-    model = untrained_qft(start, size) if isinstance(start, str) else start
+    model = untrained_transform(start, size) if isinstance(start, str) else start
     name = start if isinstance(start, str) else start.training.get("model")
     default_rate, default_step = _STEP_SIZES.get(str(name), _STEP_SIZES["qft-rotations"])
     learning_rate = default_rate if learning_rate is None else learning_rate
@@ -122,9 +125,16 @@ def train_transform(
     }
     # Coherence is read off the dense matrices, which get costly past this size.
     monitors = {"coherence": CircuitTransform.coherence} if max(model.shape) <= 1024 else {}
+    optimizer = optax.adam(learning_rate) if optimizer is None else optimizer
+    if isinstance(model, UnconstrainedTransform):
+        # JAX returns the conjugate of the gradient that optax expects.
+        conjugate = optax.stateless_with_tree_map(lambda gradient, _: gradient.conj())
+        optimizer = optax.chain(conjugate, optimizer)
+    else:
+        optimizer = tn.with_cayley(optimizer, cayley_step)
     trained: CircuitTransform = descend(
         Task(model, loss, draw_batch, validate if crops else None, settings, monitors),
-        tn.with_cayley(optax.adam(learning_rate) if optimizer is None else optimizer, cayley_step),
+        optimizer,
         checkpoint=checkpoint,
         progress=progress,
         validate_every=validate_every,

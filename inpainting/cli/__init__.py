@@ -8,10 +8,10 @@ from pathlib import Path
 
 import jax
 
-from inpainting.cli import demo, fill, search, train
+from inpainting.cli import demo, evaluate, fill, search, train
 from inpainting.cli.messages import EXPECTED_ERRORS, describe, warn
 
-_COMMANDS = {"fill": fill, "train": train, "search": search, "demo": demo}
+_COMMANDS = {"fill": fill, "train": train, "search": search, "evaluate": evaluate, "demo": demo}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

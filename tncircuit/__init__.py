@@ -5,6 +5,8 @@ from tncircuit.backends import import_extra
 from tncircuit.circuit import Circuit
 from tncircuit.families import butterfly, qft
 from tncircuit.gates import U2, ControlledPhase, Diagonal, H
+from tncircuit.interchange.lowering import from_qiskit
+from tncircuit.interchange.qasm import from_qasm
 from tncircuit.optimizers import cayley, with_cayley
 from tncircuit.planning import Plan
 from tncircuit.prepared import PreparedCircuit
@@ -21,6 +23,8 @@ __all__ = [
     "archive",
     "butterfly",
     "cayley",
+    "from_qasm",
+    "from_qiskit",
     "import_extra",
     "load",
     "qft",

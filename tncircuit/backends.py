@@ -34,9 +34,13 @@ def backend_of(array: Array) -> str:
     return "torch" if autoray.infer_backend(array) == "torch" else "numpy"
 
 
+def is_traced(array: Array) -> bool:
+    return isinstance(array, jax.core.Tracer)
+
+
 def is_live(array: Array) -> bool:
     """Whether a derivative or a trace may flow through `array`, so that NumPy must not read it."""
-    return isinstance(array, jax.core.Tracer) or backend_of(array) == "torch"
+    return is_traced(array) or backend_of(array) == "torch"
 
 
 def live_backend(arrays: Sequence[Array]) -> str | None:
@@ -83,7 +87,7 @@ def precision_scope(
     if backend != "jax" or real_dtype(dtype) != np.float64:
         return contextlib.nullcontext()
     # Within jit even a constant comes out traced, although the arrays may all be concrete.
-    traced = any(isinstance(a, jax.core.Tracer) for a in (*arrays, jax.device_put(np.float32(0))))
+    traced = any(map(is_traced, (*arrays, jax.device_put(np.float32(0)))))
     return contextlib.nullcontext() if traced else jax.enable_x64(True)
 
 
@@ -97,7 +101,7 @@ def to_numpy(array: Array) -> np.ndarray[Any, Any]:
 def convert(array: Array, backend: str, dtype: Any) -> Array:
     """`array` on `backend`. Derivatives survive as long as the backend stays the same."""
     if backend_of(array) != backend:
-        if isinstance(array, jax.core.Tracer) or getattr(array, "requires_grad", False):
+        if is_traced(array) or getattr(array, "requires_grad", False):
             raise TypeError(
                 f"a {backend_of(array)} array that is being traced or differentiated cannot "
                 f"move to the {backend} backend: use backend={backend_of(array)!r}"

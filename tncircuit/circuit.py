@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from tncircuit import backends, contraction, planning
+from tncircuit import backends, contraction, observables, planning
 from tncircuit.backends import Array
+from tncircuit.certificate import Certificate, certify
 from tncircuit.gates import Gate
 from tncircuit.memory import require_memory
 from tncircuit.paths import Optimizer
@@ -16,7 +17,11 @@ from tncircuit.prepared import PreparedCircuit, prepare
 from tncircuit.structure import Structure, Values, adjoint, compose, pack, unpack
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from quimb.tensor import TensorNetwork
+
+# Past these, a proven coherence is not recomputed, and a notebook shows no picture unasked.
+_MOST_DENSE_WIRES, _MOST_INLINE_GATES = 11, 400
 
 
 @jax.tree_util.register_pytree_node_class
@@ -160,10 +165,112 @@ class Circuit:
         backend = backends.choose_backend(backend, [], self._values)
         return self.apply(np.eye(1 << self.n_wires, dtype=dtype), 0, backend)
 
+    def amplitude(
+        self,
+        bits: str | Sequence[int],
+        *,
+        backend: str | None = None,
+        optimize: Optimizer = None,
+        memory_limit: float | None = None,
+    ) -> Array:
+        """<bits| circuit |0...0>, by contracting the network. `bits[i]` is output bit i.
+
+        Args:
+            optimize: as for `plan`. By default the cheapest of a few paths.
+            memory_limit: bytes for any one intermediate tensor. Larger ones are sliced.
+        """
+        return observables.amplitude(
+            self._structure, self._values, bits, backend, optimize, memory_limit
+        )
+
+    def expectation(
+        self,
+        observable: str | Array,
+        wires: int | Sequence[int] | None = None,
+        *,
+        backend: str | None = None,
+        optimize: Optimizer = None,
+        memory_limit: float | None = None,
+    ) -> Array:
+        """The mean of a Pauli string such as "ZZ", or of a matrix, on `wires` of circuit |0...0>.
+
+        Only the gates in the light cone are contracted. Options are as for `amplitude`.
+        """
+        return observables.expectation(
+            self._structure, self._values, observable, wires, backend, optimize, memory_limit
+        )
+
     def coherence(self) -> Array:
         """N max |U_ij|^2: 1 for flat atoms such as the DFT's, N for the identity."""
+        if self.n_wires > _MOST_DENSE_WIRES and self.coherence_certificate():
+            return 1.0
         value = (abs(self.matrix()).max() ** 2) * float(1 << self.n_wires)
         return value if backends.is_live(value) else float(value)
+
+    def coherence_certificate(self) -> Certificate:
+        """Whether the structure pins the coherence at 1 for all parameters, and if not, why."""
+        return certify(self._structure)
+
+    def draw(
+        self,
+        ax: Any = None,
+        *,
+        path: str | PathLike[str] | None = None,
+        angles: bool = False,
+        fold: int | None = 30,
+        labels: Sequence[str] | None = None,
+        blocks: Sequence[tuple[str, Sequence[int]]] = (),
+        permutation: bool = True,
+        legend: bool = True,
+    ) -> "Figure":
+        """Draw the diagram into `ax` or a new figure, and save it to `path` if one is given.
+
+        Args:
+            path: ends in .png, .svg or .pdf.
+            angles: write the phases into the gates.
+            fold: start a new row after this many columns; None for a single row.
+            labels: a name for each wire.
+            blocks: (label, gate indices) pairs. Each run of gates is drawn as one box.
+            permutation: draw `output_order` as crossing wires.
+        """
+        from tncircuit.drawing.diagram import draw_circuit
+
+        return draw_circuit(
+            self.gates,
+            self.output_order,
+            ax,
+            path,
+            angles=angles,
+            fold=fold,
+            labels=labels,
+            blocks=blocks,
+            permutation=permutation,
+            legend=legend,
+        )
+
+    def draw_network(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw the tensor network, with its hyper-edges. Needs the `graph` extra."""
+        from tncircuit.drawing.graph import draw_network
+
+        return draw_network(self._structure, ax, path)  # type: ignore[no-any-return]
+
+    def to_networkx(self) -> Any:
+        """The tensor network as a graph in which each hyper-edge is a node of kind "index"."""
+        from tncircuit.drawing.graph import to_networkx
+
+        return to_networkx(self._structure)
+
+    def to_qiskit(self) -> Any:
+        """A QuantumCircuit with wire i as qubit i. Needs the `qiskit` extra."""
+        from tncircuit.interchange.raising import to_qiskit
+
+        return to_qiskit(self)
+
+    def to_qasm(self, version: int = 2) -> str:
+        """OpenQASM 2 or 3 source with wire i as qubit i. Needs the `qiskit` extra."""
+        from tncircuit.interchange.qasm import to_qasm
+
+        return to_qasm(self, version)
 
     def to_quimb(self) -> "TensorNetwork":
         """The operator as a quimb network: outputs k0, k1, ... and inputs b0, b1, ..."""
@@ -176,6 +283,17 @@ class Circuit:
         from tncircuit.storage import save
 
         save(self, path)
+
+    def __str__(self) -> str:
+        from tncircuit.drawing.text import text_diagram
+
+        return text_diagram(self.gates, self.output_order)
+
+    def _repr_png_(self) -> bytes | None:
+        if len(self._structure.slots) + self.n_wires > _MOST_INLINE_GATES:
+            return None
+        figure: Any = self.draw()
+        return bytes(figure._repr_png_())
 
     def __repr__(self) -> str:
         return (

@@ -42,11 +42,12 @@ def find_path(
     if len(inputs) <= 2:
         return (tuple(range(len(inputs))),)
     symbol = opt_einsum.get_symbol
+    # opt_einsum's optimisers take sets of letters. cotengra's take tuples, for a repeatable order.
+    term: Any = tuple if type(optimize).__module__.startswith("cotengra") else frozenset
     path = optimize(
-        [frozenset(map(symbol, labels)) for labels in inputs],
-        frozenset(map(symbol, output)),
+        [term(map(symbol, labels)) for labels in inputs],
+        term(map(symbol, output)),
         {symbol(label): size for label, size in sizes.items()},
-        None,
     )
     return tuple(tuple(step) for step in path)
 

@@ -3,7 +3,8 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import opt_einsum
 
@@ -13,6 +14,9 @@ from tncircuit.network import Labels, connect, connect_nodes
 from tncircuit.paths import Contraction, Optimizer, Path, find_path, trace_path
 from tncircuit.schedule import Layout, Product, Reorder, Step, schedule
 from tncircuit.structure import Structure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STAGE_WIDTHS = (3, 4, 5)
 
@@ -59,6 +63,12 @@ class Plan:
         products = [step for step in self._steps if isinstance(step, Product)]
         operands = sum(1 << (len(step.leading) + 2 * len(step.inputs) - 1) for step in products)
         return (3 * largest + operands + sum(stage.size for stage in self.stages)) * itemsize
+
+    def draw(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw the stages, into `ax` or a new figure, and save to `path` if one is given."""
+        from tncircuit.drawing.stages import draw_plan
+
+        return draw_plan(self, ax, path)
 
     def __repr__(self) -> str:
         copies = sum(isinstance(step, Reorder) for step in self._steps)

@@ -41,6 +41,31 @@ def test_qfts_stay_unitary_with_coherence_one(n_wires, free, tied, seed):
     assert circuit.coherence() == pytest.approx(1)
 
 
+@given(circuits(4, 7))
+def test_a_certificate_is_never_wrong(circuit):
+    kept = [g for g in circuit.gates if isinstance(g, tn.Diagonal | tn.ControlledPhase)]
+    for wire in range(circuit.n_wires):
+        kept.insert(wire * len(kept) // circuit.n_wires, tn.H(wire))
+    pinned = tn.Circuit(circuit.n_wires, kept, output_order=circuit.output_order)
+    assert pinned.coherence_certificate()
+    for certified in filter(tn.Circuit.coherence_certificate, (circuit, pinned)):
+        assert_allclose(abs(dense(randomised(certified, 0))) ** 2, 2.0**-circuit.n_wires)
+
+
+def test_a_certificate_names_what_breaks_it():
+    gates = [tn.H(0), tn.U2(1, np.eye(2)), tn.ControlledPhase(0, 2, 1.0), tn.H(0)]
+    certificate = tn.Circuit(3, gates).coherence_certificate()
+    assert (certificate.pinned, certificate.gates, certificate.bare_wires) == (False, (1, 3), (2,))
+    assert "gate 3 is another H on wire 0" in str(certificate)
+    assert tn.qft(40).coherence() == 1
+
+
+@pytest.mark.parametrize("n_wires", [1, 2, 7])
+def test_the_butterfly_starts_at_the_dft(n_wires):
+    expected = np.fft.ifft(np.eye(2**n_wires), norm="ortho")
+    assert_allclose(tn.butterfly(n_wires).matrix(), expected, atol=1e-12)
+
+
 def test_rotations_can_raise_coherence():
     assert randomised(tn.qft(4, "rotations"), 0).coherence() > 1.5
     assert tn.Circuit(4).coherence() == 16

@@ -22,13 +22,6 @@ from tests.circuits.reference import (
 PRECISIONS = [(np.complex64, 2e-5), (np.complex128, 1e-12)]
 
 
-@pytest.fixture(params=["numpy", "jax", "torch"])
-def backend(request):
-    if request.param == "torch":
-        pytest.importorskip("torch", reason="needs the torch extra")
-    return request.param
-
-
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize("n_wires", [1, 4, 9, 16])
 def test_untrained_qft_is_the_inverse_fft(backend, n_wires, dtype, tolerance):
@@ -138,10 +131,66 @@ def test_gradients_match_finite_differences(circuit, seed):
 def test_single_precision_is_never_promoted():
     circuit = randomised(tn.qft(5, "rotations"), 0)
     with jax.enable_x64(True):
-        program = jax.make_jaxpr(tn.Circuit.apply)(circuit, jnp.ones(32, jnp.float32))
-    produced = {v.aval.dtype.name for equation in program.eqns for v in equation.outvars}
-    assert "complex64" in produced and program.out_avals[0].dtype == np.complex64
-    assert "complex128" not in str(jax.make_jaxpr(circuit.apply)(jnp.ones(32)))
+        x = jnp.ones(32, jnp.float32)
+        assert jax.jit(tn.Circuit.apply)(circuit, x).dtype == np.complex64
+        program = str(jax.make_jaxpr(circuit.apply)(x))
+    assert "c64[" in program and "c128[" not in program and "f64[" not in program
+
+
+@pytest.mark.parametrize("optimize", ["greedy", "auto", "dp", "random-greedy", "cotengra"])
+def test_any_optimiser_gives_the_same_result(backend, optimize):
+    circuit, x = random_circuit(2, 7, 40), random_states(0, 128)
+    result = circuit.apply(x, backend=backend, optimize=optimize)
+    assert_allclose(np.asarray(result), dense(circuit) @ x, atol=1e-12)
+
+
+def test_explicit_paths_and_optimiser_objects():
+    import cotengra
+
+    circuit, x = tn.qft(9), random_states(0, 512)
+    stages = len(circuit.plan().stages)
+    backwards = [(last - 1, last) for last in range(stages, 0, -1)]
+    assert circuit.plan(optimize=backwards).path == tuple(backwards)
+    for optimize in (backwards, cotengra.GreedyOptimizer()):
+        assert_allclose(
+            circuit.apply(x, optimize=optimize), np.fft.ifft(x, norm="ortho"), atol=1e-12
+        )
+    for optimize, message in [
+        ([(0, 9)], "positions"),
+        ([(0, 1)], "end with one"),
+        ("best", "greedy"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            circuit.plan(optimize=optimize)
+
+
+def test_torch_autograd_reaches_the_parameters():
+    torch = pytest.importorskip("torch", reason="needs the torch extra")
+    circuit, (x, weights) = randomised(tn.qft(6, "rotations"), 0), random_states(0, 2, 64)
+
+    def loss(parameters, x, weights):
+        trained = circuit.with_parameters(parameters)
+        return (trained.apply(x) * weights).real.sum() + abs(trained.amplitude("010101"))
+
+    leaves = {name: torch.tensor(p, requires_grad=True) for name, p in circuit.parameters.items()}
+    loss(leaves, torch.tensor(x), torch.tensor(weights)).backward()
+    with jax.enable_x64(True):
+        expected = jax.device_get(jax.jit(jax.grad(loss))(circuit.parameters, x, weights))
+    for name, leaf in leaves.items():
+        assert_allclose(leaf.grad.resolve_conj().numpy(), expected[name].conj(), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "gates",
+    [[], [tn.H(1)], [tn.Diagonal([0, 2], [1, 2, 3, 4])], [tn.Diagonal([], [1]), tn.H(0)]],
+    ids=["no gates", "idle wires", "only diagonal", "global phase"],
+)
+def test_sparse_circuits_composed_and_exported(backend, gates):
+    circuit = tn.Circuit(3, gates)
+    twice = circuit @ circuit
+    assert_allclose(np.asarray(circuit.matrix(backend)), dense(circuit), atol=1e-12)
+    exported = twice.to_quimb().to_dense(["k0", "k1", "k2"], ["b0", "b1", "b2"])
+    assert_allclose(exported, dense(circuit) @ dense(circuit), atol=1e-12)
 
 
 def test_the_qft_plans_into_three_small_stages():

@@ -1,0 +1,1 @@
+"""Pictures of circuits, networks and plans. None needs a display."""

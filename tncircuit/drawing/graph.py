@@ -1,0 +1,78 @@
+"""The tensor network as a graph."""
+
+from collections import defaultdict
+from typing import Any
+
+from tncircuit.backends import import_extra
+from tncircuit.network import connect_nodes, gate_nodes
+from tncircuit.structure import Structure
+
+_LETTERS = {"H": "H", "ControlledPhase": "P", "Diagonal": "D", "U2": "U"}
+_PLACE_WIDTH, _WIRE_PITCH = 0.8, 1.5
+
+
+def to_networkx(structure: Structure) -> Any:
+    """A graph of ("gate", i), ("in", wire) and ("out", bit) nodes, each with a place `pos`.
+
+    An index on two of them is an edge. An index on more is a hyper-edge: an ("index", label) node.
+    """
+    graph = import_extra("networkx", "graph").Graph()
+    nodes = gate_nodes(structure)
+    network = connect_nodes(range(structure.n_wires), nodes)
+    holders, wire_of = defaultdict(list), {}
+    for wire, label in network.incoming.items():
+        graph.add_node(("in", wire), kind="in", pos=(0.0, _WIRE_PITCH * wire))
+        holders[label].append(("in", wire))
+        wire_of[label] = wire
+    frontier = [1] * structure.n_wires
+    for index, (slot, labels) in enumerate(zip(structure.slots, network.inputs, strict=True)):
+        span = range(min(slot.wires, default=0), max(slot.wires, default=0) + 1)
+        column = max(frontier[wire] for wire in span)
+        frontier[span.start : span.stop] = [column + 1] * len(span)
+        # A diagonal gate hangs between wires, so that no edge runs through it.
+        level = slot.target if slot.target is not None else (span[0] + span[-1]) // 2 + 0.5
+        place = (_PLACE_WIDTH * column, _WIRE_PITCH * level)
+        graph.add_node(("gate", index), kind=slot.kind, free=not slot.frozen, pos=place)
+        for label, wire in zip(labels, (*slot.wires, slot.target), strict=False):
+            holders[label].append(("gate", index))
+            wire_of[label] = wire
+    for bit, wire in enumerate(structure.output_order):
+        graph.add_node(
+            ("out", bit), kind="out", pos=(_PLACE_WIDTH * max(frontier), _WIRE_PITCH * wire)
+        )
+        holders[network.outgoing[wire]].append(("out", bit))
+    for label, ends in holders.items():
+        if len(ends) == 2:
+            graph.add_edge(*ends)
+        else:
+            xs = [graph.nodes[end]["pos"][0] for end in ends[1:-1]]
+            place = (sum(xs) / len(xs), _WIRE_PITCH * wire_of[label])
+            graph.add_node(("index", label), kind="index", pos=place)
+            graph.add_edges_from((("index", label), end) for end in ends)
+    return graph
+
+
+def draw_network(structure: Structure, ax: Any, path: Any) -> Any:
+    from tncircuit.drawing.canvas import FIXED, FREE, WIRE, Canvas
+
+    networkx, graph = import_extra("networkx", "graph"), to_networkx(structure)
+    places = networkx.get_node_attributes(graph, "pos")
+    right, bottom = (max(place[axis] for place in places.values()) for axis in (0, 1))
+    canvas = Canvas(ax, -1.4, max(right + 1.6, 7), -0.6, bottom + 1.3)
+    networkx.draw_networkx_edges(graph, places, ax=canvas.ax, edge_color=WIRE, width=canvas.scale)
+    for (_, number), node in graph.nodes.items():
+        (x, y), kind = node["pos"], node["kind"]
+        if kind == "index":
+            canvas.marks(x, [y], "o", "black")
+        elif kind in ("in", "out"):
+            side = -1 if kind == "in" else 1
+            canvas.text(
+                x + 0.12 * side, y, f"{kind} {number}", 9, ha="left" if side > 0 else "right"
+            )
+        else:
+            fill, edge = FREE if node["free"] else FIXED
+            canvas.ax.plot(x, y, "o", ms=17 * canvas.scale, mfc=fill, mec=edge, mew=canvas.scale)
+            canvas.text(x, y, _LETTERS[kind], 9)
+    canvas.marks(0, [bottom + 0.9], "o", "black")
+    canvas.text(0.25, bottom + 0.9, "hyper-edge: one index on 3 or more", 9, ha="left")
+    return canvas.finish(path)

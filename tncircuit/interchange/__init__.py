@@ -1,0 +1,1 @@
+"""Circuits to and from Qiskit and OpenQASM. Qubit i is wire i."""

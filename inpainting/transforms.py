@@ -134,7 +134,7 @@ class CircuitTransform(Transform):
         return self.columns.apply(self.rows.apply(coefficients, -2), -1)
 
     def coherence(self) -> float:
-        return self.rows.coherence() * self.columns.coherence()  # type: ignore[no-any-return]
+        return self.rows.coherence() * self.columns.coherence()
 
     @property
     def is_resizable(self) -> bool:

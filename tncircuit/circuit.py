@@ -252,7 +252,7 @@ class Circuit:
         """Draw the tensor network, with its hyper-edges. Needs the `graph` extra."""
         from tncircuit.drawing.graph import draw_network
 
-        return draw_network(self._structure, ax, path)  # type: ignore[no-any-return]
+        return draw_network(self._structure, ax, path)
 
     def to_networkx(self) -> Any:
         """The tensor network as a graph in which each hyper-edge is a node of kind "index"."""

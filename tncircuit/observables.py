@@ -31,9 +31,10 @@ def amplitude(
         raise ValueError(
             f"bits must be {structure.n_wires} zeros and ones, one a wire, got {bits!r}"
         )
+    digits: Sequence[Any] = bits
     terms, ends = _ket(structure, values, gate_nodes(structure), range(structure.n_wires))
     terms += [
-        ((ends[w],), _BASIS[int(b)]) for w, b in zip(structure.output_order, bits, strict=True)
+        ((ends[w],), _BASIS[int(b)]) for w, b in zip(structure.output_order, digits, strict=True)
     ]
     return _contract(terms, values, backend, optimize, memory_limit)
 
@@ -103,10 +104,9 @@ def _factors(
                 f"a Pauli string needs one of I, X, Y, Z for each of its {len(inner)} wires, "
                 f"got {observable!r}: name the wires, as in expectation('ZZ', wires=[0, 1])"
             )
-        paulis = [((w,), np.array(_PAULIS[p])) for w, p in zip(inner, observable, strict=True)]
-        return [pauli for pauli, p in zip(paulis, observable, strict=True) if p != "I"] or paulis[
-            :1
-        ], True
+        # An identity needs no tensor, and would only widen the light cone.
+        letters = [(w, p) for w, p in zip(inner, observable, strict=True) if p != "I"]
+        return [((w,), np.array(_PAULIS[p])) for w, p in letters or [(inner[0], "I")]], True
     matrix = backends.to_numpy(observable)
     if matrix.shape != (1 << len(inner),) * 2:
         raise ValueError(

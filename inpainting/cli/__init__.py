@@ -8,10 +8,17 @@ from pathlib import Path
 
 import jax
 
-from inpainting.cli import demo, evaluate, fill, search, train
+from inpainting.cli import demo, evaluate, figures, fill, search, train
 from inpainting.cli.messages import EXPECTED_ERRORS, describe, warn
 
-_COMMANDS = {"fill": fill, "train": train, "search": search, "evaluate": evaluate, "demo": demo}
+_COMMANDS = {
+    "fill": fill,
+    "train": train,
+    "search": search,
+    "evaluate": evaluate,
+    "figures": figures,
+    "demo": demo,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

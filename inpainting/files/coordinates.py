@@ -17,6 +17,7 @@ ORDERS = {"xy": (1, 0), "yx": (0, 1)}
 # A whole number, perhaps with zero decimals. Three of those could be thousands, and do not match.
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,](?:0{0,2}|0{4,}))?")
 _EXPONENT = re.compile(r"[+-]?\d[.,]?\d*e[+-]?\d{1,2}", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|N/?V|[A-Z/0]+[!?]|#{1,})")
 
 Rows = list[tuple[int, list[str]]]
 
@@ -55,6 +56,8 @@ def _text(path: Path) -> str:
 
 def _table(path: Path, text: str, order: str | None) -> tuple[Rows, tuple[int, int]]:
     """The data rows with their line numbers, and which cells hold the row and the column."""
+    # NumPy's savetxt puts a comment sign before its header.
+    text = re.sub(r"(?m)^#[ \t]+", "#", text)
     readings = [_rows(path, text, delimiter) for delimiter in ";\t,| "]
     for rows in readings:
         for index, (_, cells) in enumerate(rows):
@@ -83,7 +86,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Rows:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#")
+    return cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
 def _check_width(path: Path, rows: Rows, width: int) -> None:

@@ -18,7 +18,7 @@ from inpainting.transforms import Array
 
 # Tile side, and the width of the layer that summarises a tile's spectrum.
 WIDTHS = {32: 24, 16: 36}
-ROUNDS = 8
+ROUNDS = 10
 
 # The dense layers, which an optimiser may treat as matrices.
 LAYERS = ("encode", "gather", "decode")

@@ -159,7 +159,7 @@ def _split(image: Array, side: int) -> Array:
 
 def _overlap_add(tiles: Array) -> Array:
     """The adjoint of `_split`."""
-    half, channels, down = len(tiles) // 2, *tiles.shape[2:4]
+    half, (channels, down) = len(tiles) // 2, tiles.shape[2:4]
     tiles = tiles[:half] + jnp.roll(tiles[half:], 1, 3)
     tiles = tiles[:, :half] + jnp.roll(tiles[:, half:], 1, 4)
     return tiles.transpose(2, 3, 0, 4, 1).reshape(channels, down * half, -1)

@@ -51,5 +51,5 @@ def fingerprint(arrays: Any) -> str:
     """Tells one data set, or one starting point, from another."""
     digest = hashlib.sha256()
     for array in jax.tree.leaves(arrays):
-        digest.update(np.ascontiguousarray(array))
+        digest.update(np.asarray(array).tobytes())
     return digest.hexdigest()[:16]

@@ -45,7 +45,7 @@ def draw_example(
 
 
 def _crop(images: Sequence[Pixels], rng: np.random.Generator) -> Pixels:
-    crop = random_crop(images[rng.integers(len(images))], CROP, rng)
+    crop = random_crop(images[int(rng.integers(len(images)))], CROP, rng)
     return np.rot90(crop[:: rng.choice([1, -1])], int(rng.integers(4)))
 
 

@@ -46,7 +46,7 @@ def train(
     """Train the default kind of model on complete images, or fine-tune `start`.
 
     Args:
-        steps, learning_rate: 8000 at 0.01 from scratch, and 500 at 0.002 to fine-tune.
+        steps, learning_rate: 7000 at 0.006 from scratch, and 500 at 0.002 to fine-tune.
         rate: train for random masks of this rate alone, in place of all rates and patterns.
         optimizer: any optax optimiser for the real parameters, in place of Muon and Adam.
 
@@ -54,7 +54,7 @@ def train(
     """
     if not isinstance(start, TileModel | None):
         raise TypeError("start must be a TileModel from load_model(): see also train_transform()")
-    default_steps, default_rate = (8000, 0.01) if start is None else (500, 0.002)
+    default_steps, default_rate = (7000, 0.006) if start is None else (500, 0.002)
     steps = default_steps if steps is None else steps
     learning_rate = default_rate if learning_rate is None else learning_rate
     check_counts(steps=steps, batch_size=batch_size)

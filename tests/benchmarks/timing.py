@@ -1,10 +1,10 @@
 """Timing that the benchmarks share."""
 
 import json
-import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 
 def seconds(function):
@@ -19,7 +19,9 @@ def first_and_best(function, repeats=5):
 
 
 def peak_gigabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    """Linux only. Unlike ru_maxrss, this does not start from the parent process's peak."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
 
 
 def in_own_process(module, *arguments):

@@ -47,7 +47,9 @@ def test_the_analysis_map_is_the_papers(photo):
     expected = dense(transform.rows).conj().T @ image @ dense(transform.columns).conj()
     assert_allclose(coefficients, expected, atol=1e-12)
     assert_allclose(transform.synthesize(coefficients), image, atol=1e-12)
-    assert_allclose(load_transform("dft", 64).analyze(photo), np.fft.fft2(photo, norm="ortho"), atol=1e-12)
+    assert_allclose(
+        load_transform("dft", 64).analyze(photo), np.fft.fft2(photo, norm="ortho"), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("k", [150, 151])
@@ -71,19 +73,25 @@ def test_recover_is_the_papers_iteration(photo, observed, circuits, soft):
     image, mask = photo[:, :32], observed[:, :32]
     hidden, thresholding = np.where(mask, image, np.nan), "soft" if soft else "hard"
     result = recover(hidden, mask, CircuitTransform(*circuits), 80, 10, thresholding=thresholding)
-    assert_allclose(result, dense_recover(image, mask, *map(dense, circuits), 80, 10, soft), atol=1e-11)
+    assert_allclose(
+        result, dense_recover(image, mask, *map(dense, circuits), 80, 10, soft), atol=1e-11
+    )
     assert_array_equal(result[mask], image[mask])
 
 
 @pytest.mark.parametrize("thresholding", ["hard", "soft"])
 def test_gradients_through_the_solver_match_finite_differences(photo, observed, thresholding):
-    transform = CircuitTransform(randomised(tn.qft(6, "phases"), 0), randomised(tn.qft(6, tied=True), 1))
+    transform = CircuitTransform(
+        randomised(tn.qft(6, "phases"), 0), randomised(tn.qft(6, tied=True), 1)
+    )
     rng = np.random.default_rng(0)
     direction = jax.tree.map(lambda p: rng.normal(size=p.shape), transform.parameters)
 
     def loss(step):
         moved = jax.tree.map(lambda p, d: p + step * d, transform.parameters, direction)
-        result = recover(photo, observed, transform.with_parameters(moved), 99, 4, thresholding=thresholding)
+        result = recover(
+            photo, observed, transform.with_parameters(moved), 99, 4, thresholding=thresholding
+        )
         return ((result - photo) ** 2).mean()
 
     with jax.enable_x64(True):
@@ -128,6 +136,11 @@ def test_a_users_own_transform(photo, observed):
     ],
 )
 def test_bad_input_names_its_cause(photo, observed, change, message):
-    arguments = {"image": photo, "observed": observed, "transform": load_transform("dft", 64), "k": 9}
+    arguments = {
+        "image": photo,
+        "observed": observed,
+        "transform": load_transform("dft", 64),
+        "k": 9,
+    }
     with pytest.raises(ValueError, match=message):
         recover(**arguments | change)

@@ -62,7 +62,9 @@ def test_the_tile_model_learns(images, photo, observed, tmp_path):
     start = untrained(widths={16: 8}, rounds=2)
     train(images, start, steps=80, batch_size=1, learning_rate=0.03).save(tmp_path / "model.npz")
     model = load_model(tmp_path / "model.npz")
-    before, after = (psnr(photo, inpaint(photo, observed=observed, model=m)) for m in (start, model))
+    before, after = (
+        psnr(photo, inpaint(photo, observed=observed, model=m)) for m in (start, model)
+    )
     assert after > before + 0.3
     assert np.abs(model.parameters[0]["phases"] - start.parameters[0]["phases"]).max() > 0
 

@@ -33,7 +33,7 @@ def to_networkx(structure: Structure) -> Any:
         level = slot.target if slot.target is not None else (span[0] + span[-1]) // 2 + 0.5
         place = (_PLACE_WIDTH * column, _WIRE_PITCH * level)
         graph.add_node(("gate", index), kind=slot.kind, free=not slot.frozen, pos=place)
-        for label, wire in zip(labels, (*slot.wires, slot.target), strict=False):
+        for label, wire in zip(labels, slot.wires + slot.wires[-1:], strict=False):
             holders[label].append(("gate", index))
             wire_of[label] = wire
     for bit, wire in enumerate(structure.output_order):

@@ -1,0 +1,146 @@
+"""The default model beside the inpainters that pip installs, by the Kodak protocol.
+
+python -m tests.benchmarks.peers rates|patterns|colour|speed KODAK_FOLDER [--every N]
+python -m tests.benchmarks.peers picture figures/peers.png
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image
+from skimage.restoration import inpaint_biharmonic
+
+from inpainting import inpaint
+from inpainting.baselines.linear import linear_interpolation
+from inpainting.masks import random_mask
+from inpainting.metrics import psnr
+from inpainting.patterns import PATTERNS
+from inpainting.pixels import centre_crop
+from inpainting.samples import sample_photograph
+from tests.benchmarks.timing import first_and_best, seconds
+
+
+def as_bytes(image):
+    return np.rint(255 * image).astype(np.uint8)
+
+
+def fsr_fast(image, observed):
+    result = np.zeros(image.shape, np.uint8)
+    cv2.xphoto.inpaint(
+        as_bytes(image), as_bytes(observed * 1.0), result, cv2.xphoto.INPAINT_FSR_FAST
+    )
+    return result / 255
+
+
+def telea(image, observed):
+    return cv2.inpaint(as_bytes(image), as_bytes(1.0 - observed), 3, cv2.INPAINT_TELEA) / 255
+
+
+METHODS = {
+    "linear": linear_interpolation,
+    "telea": telea,
+    "biharmonic": lambda image, observed: inpaint_biharmonic(image, ~observed),
+    "fsr": fsr_fast,
+    "ours": lambda image, observed: inpaint(image, observed=observed),
+}
+
+
+def photographs(options, mode="L"):
+    paths = list(enumerate(sorted(options.path.glob("*.png"))))[:: options.every]
+    return {
+        i: centre_crop(np.array(Image.open(p).convert(mode)), (512, 512)) / 255 for i, p in paths
+    }
+
+
+def compare(title, cases, methods):
+    scores = {m: np.array([psnr(x, METHODS[m](x * o, o)) for x, o in cases]) for m in methods}
+    leads = {m: scores["ours"] - scores[m] for m in methods if m != "ours"}
+    parts = [f"{m} {scores[m].mean():.2f}" for m in methods]
+    parts += [
+        f"ahead of {m} on {(d > 0).sum()}/{len(d)} (least {d.min():+.2f})" for m, d in leads.items()
+    ]
+    print(f"{title}: {', '.join(parts)}", flush=True)
+
+
+def rates(options):
+    for rate in options.rates:
+        cases = [(x, random_mask(x.shape, rate, i)) for i, x in photographs(options).items()]
+        compare(f"{rate:.0%}", cases, [*options.peers, "ours"])
+
+
+def patterns(options):
+    for name, pattern in PATTERNS.items():
+        cases = [
+            (x, pattern(x.shape, np.random.default_rng(i))) for i, x in photographs(options).items()
+        ]
+        compare(name, cases, ["biharmonic", "ours"])
+
+
+def colour(options):
+    for masks in (1, 3):
+        scores = []
+        for index, image in photographs(options, "RGB").items():
+            hidden = np.where(random_mask((512, 512, masks), 0.1, index), image, np.nan)
+            apart = np.stack([inpaint(hidden[..., channel]) for channel in range(3)], -1)
+            scores.append([psnr(image, inpaint(hidden)), psnr(image, apart)])
+        jointly, apart = np.mean(scores, 0)
+        print(f"10%, {masks} mask(s): jointly {jointly:.2f}, channel by channel {apart:.2f}")
+
+
+def speed(options):
+    image, observed = photographs(options)[0], random_mask((512, 512), 0.1, 0)
+    times = {"ours": first_and_best(lambda: METHODS["ours"](image * observed, observed))[1]}
+    for name in ("linear", "telea", "fsr"):
+        times[name] = seconds(lambda name=name: METHODS[name](image * observed, observed))
+    with tempfile.TemporaryDirectory() as folder:
+        Image.fromarray(as_bytes(image * observed)).save(f"{folder}/in.png")
+        Image.fromarray(observed).save(f"{folder}/mask.png")
+        command = [sys.executable, "-m", "inpainting", "fill", f"{folder}/in.png"]
+        command += ["--observed", f"{folder}/mask.png", "-o", f"{folder}/out.png"]
+        environment = os.environ | {"XDG_CACHE_HOME": folder}
+        for name in ("command, empty cache", "command, again"):
+            times[name] = seconds(lambda: subprocess.run(command, env=environment, check=True))
+    for name, taken in times.items():
+        print(f"{name}: {taken:.2f} s, {times['fsr'] / taken:.1f}x FSR's speed")
+
+
+def picture(options):
+    from inpainting.diagrams.panels import image_panels, save_figure
+
+    image, observed = sample_photograph(), random_mask((512, 512), 0.1, 0)
+    titles = {
+        "linear": "SciPy, linear",
+        "telea": "OpenCV, Telea",
+        "biharmonic": "scikit-image, biharmonic",
+        "fsr": "OpenCV, FSR fast",
+    }
+    results = {title: METHODS[name](image * observed, observed) for name, title in titles.items()}
+    for model, title in [
+        ("qft-diagonals", "the paper's qft-diagonals"),
+        ("qft-tiles", "our default"),
+    ]:
+        results[title] = inpaint(image, observed=observed, model=model)
+    panels = {"original (detail)": image, "10% observed": image * observed}
+    panels |= {
+        f"{title}: {psnr(image, result):.2f} dB": result for title, result in results.items()
+    }
+    details = {title: panel[40:360, 100:420] for title, panel in panels.items()}
+    save_figure(image_panels(details, 4, 3.0), options.path, dpi=110)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (rates, patterns, colour, speed, picture)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("path", type=Path)
+    parser.add_argument("--every", type=int, default=1, help="use every N-th image")
+    parser.add_argument("--rates", nargs="+", type=float, default=[0.01, 0.05, 0.1, 0.2, 0.5, 0.8])
+    parser.add_argument("--peers", nargs="*", choices=METHODS, default=["linear", "fsr"])
+    arguments = parser.parse_args()
+    parts[arguments.part](arguments)

@@ -13,7 +13,7 @@ from inpainting.transforms import Array
 WEIGHTS = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2)
 
 
-def complete(image: Array, observed: Mask, weight: float, steps: int = 60) -> tuple[Array, int]:
+def complete(image: Array, observed: Mask, weight: float, steps: int = 30) -> tuple[Array, int]:
     """The estimate, and how many reals its factors hold."""
     mean = image[observed].mean()
     estimate, rank = _descend(np.where(observed, image - mean, 0), observed, weight, steps)

@@ -24,7 +24,7 @@ Train = Sequence[Array]
 
 
 def complete(
-    image: Array, observed: Mask, rank: float, steps: int = 40, learning_rate: float = 0.01
+    image: Array, observed: Mask, rank: float, steps: int = 20, learning_rate: float = 0.02
 ) -> tuple[Array, int]:
     """The estimate, and how many reals its cores hold. `steps` of Adam are taken at each level."""
     levels, column_levels = wire_counts(image.shape)

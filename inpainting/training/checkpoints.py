@@ -25,7 +25,7 @@ def load(path: str | os.PathLike[str], settings: Mapping[str, Any], like: Any) -
     with tn.archive.read(path, _FORMAT, _VERSION) as (header, arrays):
         saved = dict(header["settings"])
         log = {
-            name: list(header["log"][name]) for name in {"loss", "validation_psnr", *header["log"]}
+            name: list(header["log"][name]) for name in ("loss", "validation_psnr", *header["log"])
         }
         leaves = [arrays[str(index)] for index in range(len(arrays))]
     wanted = json.loads(json.dumps(dict(settings)))

@@ -18,6 +18,7 @@ from skimage.restoration import inpaint_biharmonic
 
 from inpainting import inpaint
 from inpainting.baselines.linear import linear_interpolation
+from inpainting.files.tables import read_table
 from inpainting.masks import random_mask
 from inpainting.metrics import psnr
 from inpainting.patterns import PATTERNS
@@ -58,20 +59,32 @@ def photographs(options, mode="L"):
     }
 
 
-def compare(title, cases, methods):
+def compare(title, cases, methods, recorded=()):
     scores = {m: np.array([psnr(x, METHODS[m](x * o, o)) for x, o in cases]) for m in methods}
-    leads = {m: scores["ours"] - scores[m] for m in methods if m != "ours"}
-    parts = [f"{m} {scores[m].mean():.2f}" for m in methods]
+    scores |= recorded
+    leads = {m: scores["ours"] - scores[m] for m in scores if m != "ours"}
+    parts = [f"{m} {scores[m].mean():.2f}" for m in scores]
     parts += [
         f"ahead of {m} on {(d > 0).sum()}/{len(d)} (least {d.min():+.2f})" for m, d in leads.items()
     ]
     print(f"{title}: {', '.join(parts)}", flush=True)
 
 
+def recorded_scores(options, rate):
+    """Peers' scores from a CSV of method, rate, image and psnr, to spare the slow runs."""
+    scores = {}
+    for row in read_table(options.recorded) if options.recorded else []:
+        if float(row["rate"]) == rate:
+            scores.setdefault(f"recorded {row['method']}", {})[row["image"]] = float(row["psnr"])
+    return {
+        m: np.array([s[name] for name in sorted(s)])[:: options.every] for m, s in scores.items()
+    }
+
+
 def rates(options):
     for rate in options.rates:
         cases = [(x, random_mask(x.shape, rate, i)) for i, x in photographs(options).items()]
-        compare(f"{rate:.0%}", cases, [*options.peers, "ours"])
+        compare(f"{rate:.0%}", cases, [*options.peers, "ours"], recorded_scores(options, rate))
 
 
 def patterns(options):
@@ -142,5 +155,6 @@ if __name__ == "__main__":
     parser.add_argument("--every", type=int, default=1, help="use every N-th image")
     parser.add_argument("--rates", nargs="+", type=float, default=[0.01, 0.05, 0.1, 0.2, 0.5, 0.8])
     parser.add_argument("--peers", nargs="*", choices=METHODS, default=["linear", "fsr"])
+    parser.add_argument("--recorded", type=Path, help="a CSV of scores to compare with as well")
     arguments = parser.parse_args()
     parts[arguments.part](arguments)

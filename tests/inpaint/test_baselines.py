@@ -91,7 +91,7 @@ def test_transform_learning_stays_orthonormal_and_sparsifies(photo):
 def test_nuclear_norm_methods_complete_a_low_rank_matrix(method, budget):
     rng = np.random.default_rng(0)
     matrix, observed = rng.random((64, 2)) @ rng.random((2, 64)) / 2, rng.random((64, 64)) < 0.5
-    estimate, reals = method.complete(matrix * observed, observed, budget)
+    estimate, reals = method.complete(matrix * observed, observed, budget, steps=100)
     assert metrics.psnr(matrix, estimate) > 45 and reals <= 6 * 128
 
 

@@ -56,7 +56,8 @@ def test_any_size_and_dtype_keeps_what_is_observed(height, width, dtype, seed):
     result = inpaint(image, observed=observed)
     assert (result.shape, result.dtype) == (image.shape, image.dtype)
     assert_array_equal(result[observed], image[observed])
-    assert image[observed].min() <= result.min() and result.max() <= image[observed].max()
+    known, filled = image[observed].astype(float), result.astype(float)
+    assert known.min() <= filled.min() and filled.max() <= known.max()
     assert_array_equal(inpaint(image * observed, missing=~observed), result)
 
 

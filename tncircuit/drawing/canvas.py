@@ -48,7 +48,9 @@ class Canvas:
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         ax.set_axis_off()
         # Text and lines shrink with the drawing when it has to fit the caller's axes.
-        inches = self.ax.figure.bbox.size * self.ax.get_position(original=True).size / self.ax.figure.dpi
+        inches = (
+            self.ax.figure.bbox.size * self.ax.get_position(original=True).size / self.ax.figure.dpi
+        )
         self.scale = min(inches[0] / width, inches[1] / height) / INCHES_PER_UNIT
 
     def line(

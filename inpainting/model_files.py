@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 import tncircuit as tn
@@ -105,7 +106,18 @@ def save_model(model: TileModel | CircuitTransform, path: str | os.PathLike[str]
 
 @functools.cache
 def _shipped(name: str) -> TileModel | Transform:
-    return _read(_SHIPPED / f"{name}.npz")
+    model = _read(_SHIPPED / f"{name}.npz")
+    if isinstance(model, CircuitTransform):
+        return model.with_parameters(jax.tree.map(_in_double_precision, model.parameters))
+    return model
+
+
+def _in_double_precision(leaf: Array) -> Array:
+    """The files are in single precision, in which a rotation is unitary to seven digits only."""
+    if not np.iscomplexobj(leaf):
+        return leaf.astype(np.float64)
+    left, _, right = np.linalg.svd(leaf.astype(np.complex128))
+    return left @ right
 
 
 def _read(path: str | os.PathLike[str]) -> TileModel | Transform:

@@ -19,21 +19,23 @@ def construction() -> Figure:
         return [(label, range(start + first_gate, start + each)) for start in (0, each)]
 
     labels = [f"${axis}_{wire}$" for axis in "rc" for wire in range(_WIRES)]
-    figure = Figure((14, 3.7))
-    panels = [
-        ("(a) dense DFT", fixed, blocks("$F_{16}$", 0), False, 2.6),
-        ("(b) one Cooley-Tukey level", fixed, blocks("$F_8$", _WIRES), False, 6.2),
-        ("(c) the circuit, up to the bit reversal", free, [], False, 10.4),
-        ("(d) the analysis map: its adjoint", free.adjoint(), [], True, 14.3),
-    ]
-    widths = [panel[-1] for panel in panels]
+    panels: dict[str, tuple[tn.Circuit, dict[str, Any]]] = {
+        "(a) dense DFT": (fixed, {"blocks": blocks("$F_{16}$", 0)}),
+        "(b) one Cooley-Tukey level": (fixed, {"blocks": blocks("$F_8$", _WIRES)}),
+        "(c) the circuit, up to the bit reversal": (free, {"legend": True}),
+        "(d) the analysis map: its adjoint": (free.adjoint(), {"permutation": True}),
+    }
+    shared: dict[str, Any] = {"labels": labels, "permutation": False, "legend": False}
+    # Panels as wide as their own pictures would be share one scale.
+    widths = [circuit.draw(**shared | own).get_figwidth() for circuit, own in panels.values()]
+    figure = Figure((1.08 * sum(widths), 4.6))
     grid = figure.add_gridspec(
-        1, 4, width_ratios=widths, left=0.01, right=0.99, bottom=0.02, wspace=0.06
+        1, 4, width_ratios=widths, left=0.01, right=0.99, bottom=0, top=0.92, wspace=0.08
     )
-    for index, (title, circuit, boxed, permuted, _) in enumerate(panels):
+    for index, (title, (circuit, own)) in enumerate(panels.items()):
         axes = figure.add_subplot(grid[index], anchor="N")
-        circuit.draw(axes, labels=labels, blocks=boxed, permutation=permuted, legend=index == 2)
-        axes.set_title(title, fontsize=11)
+        circuit.draw(axes, **shared | own)
+        axes.set_title(title, fontsize=12)
     return figure
 
 

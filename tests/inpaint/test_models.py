@@ -29,6 +29,7 @@ def test_shipped_models_follow_the_papers_protocol_and_beat_the_dft(name, count)
     assert protocol.items() <= transform.training.items()
     assert (transform.coherence() == pytest.approx(1)) == (name != "qft-rotations")
     image, observed = sample_photograph(), np.random.default_rng(0).random((512, 512)) < 0.1
+    assert_allclose(transform.synthesize(transform.analyze(observed * 1.0)), observed, atol=1e-12)
     ours, dft = (
         psnr(image, recover(image, observed, t, 3276, 100))
         for t in (transform, load_transform("dft"))
@@ -42,6 +43,7 @@ def test_the_tied_model_takes_dft_phases_at_new_distances():
     rows, columns = (resized.parameters[axis]["phases"] for axis in ("rows", "columns"))
     assert_array_equal(rows[:32], trained.rows.parameters["phases"])
     assert_allclose(rows[32:], [0, 0, 0, np.pi / 2**9, 0, 0, 0, np.pi / 2**10])
+    assert load_transform("dft").resized(8).n_parameters == 0
     assert_array_equal(columns, trained.columns.parameters["phases"][:12])
 
 

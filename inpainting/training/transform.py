@@ -20,10 +20,10 @@ from inpainting.transforms import Array, CircuitTransform
 
 # Adam's rate and the Cayley step of each model, as chosen on validation images.
 _STEP_SIZES = {
-    "qft-phases": (0.02, 0.0),
-    "qft-diagonals": (0.01, 0.0),
+    "qft-phases": (0.01, 0.0),
+    "qft-diagonals": (0.005, 0.0),
     "qft-rotations": (0.005, 0.008),
-    "qft-tied": (0.01, 0.0),
+    "qft-tied": (0.005, 0.0),
     "butterfly": (0.0, 0.008),
     "butterfly-unconstrained": (0.005, 0.0),
 }

@@ -60,6 +60,10 @@ def fill_canvas(
     known = overview.normalised(np.where(observed, values, overview.mean))
     problem = pose(known, observed, guide, overview.mixing, joint=True)
     estimate = np.asarray(_solve(model._scales, problem))
+    if len(values) > 1:
+        # Channels filled apart average out the solver's own errors in their shared brightness.
+        # Filled jointly they share those errors, so a second, transposed run does the averaging.
+        estimate = (estimate + np.asarray(_solve(model._scales, problem.transposed())).mT) / 2
     # No model, however badly trained, may hand back NaN.
     estimate = np.where(np.isfinite(estimate), estimate, problem.start + problem.base)
     estimate = cast_like(overview.restored(estimate[inside]), values.dtype)

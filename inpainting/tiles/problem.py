@@ -27,6 +27,10 @@ class Problem(NamedTuple):
     mixing: Array  # An orthogonal matrix that decorrelates the channels.
     joint: Array  # 1 if the channels show one scene, 0 for a stack of unrelated images.
 
+    def transposed(self) -> "Problem":
+        *images, mixing, joint = self
+        return Problem._make([*(image.mT for image in images), mixing, joint])
+
 
 def pose(values: Pixels, observed: Mask, guide: Pixels, mixing: Pixels, joint: bool) -> Problem:
     """`values` are normalised, and `guide` is the part of the overview that lies under them."""

@@ -24,8 +24,8 @@ _STEP_SIZES = {
     "qft-diagonals": (0.005, 0.0),
     "qft-rotations": (0.005, 0.008),
     "qft-tied": (0.005, 0.0),
-    "butterfly": (0.0, 0.008),
-    "butterfly-unconstrained": (0.005, 0.0),
+    "butterfly": (0.0, 0.002),
+    "butterfly-unconstrained": (0.002, 0.0),
 }
 TRAINABLE = tuple(_STEP_SIZES)
 

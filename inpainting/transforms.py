@@ -244,6 +244,6 @@ def _resized_qft(circuit: tn.Circuit, n_wires: int) -> tn.Circuit:
     for gate in fresh.gates:
         trained = known.get(getattr(gate, "tie", None) or tuple(gate.wires), gate)
         numbers = {n: v for n, v in vars(trained).items() if n in ("angle", "phases", "matrix")}
-        frozen = {"frozen": not circuit.n_parameters} if numbers else {}
+        frozen: dict[str, Any] = {"frozen": not circuit.n_parameters} if numbers else {}
         resized.append(dataclasses.replace(gate, **numbers | frozen))
     return tn.Circuit(n_wires, resized, output_order=fresh.output_order)

@@ -41,10 +41,11 @@ def fuse(structure: Structure, most_active: int, most_controls: int) -> tuple[St
     pending = deque(range(len(structure.slots)))
     stages: list[Stage] = []
     while pending:
-        window = [pending.popleft() for _ in range(min(_LOOKAHEAD, len(pending)))]
         builder = _StageBuilder(structure, most_active, most_controls)
-        for gate in window:
-            builder.offer(gate)
+        window: list[int] = []
+        while pending and len(window) < _LOOKAHEAD and not builder.is_closed:
+            window.append(pending.popleft())
+            builder.offer(window[-1])
         new = builder.finish()
         stages += new
         done = {gate for stage in new for gate in stage.gates}
@@ -67,6 +68,11 @@ class _StageBuilder:
         # Wires that a refused gate mixes, and wires that a refused gate touches at all.
         self.mixed_later: set[int] = set()
         self.touched_later: set[int] = set()
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether refused gates block every wire, so that no later gate can join."""
+        return len(self.mixed_later) == self.structure.n_wires
 
     def offer(self, gate: int) -> None:
         slot = self.structure.slots[gate]

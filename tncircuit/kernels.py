@@ -17,16 +17,22 @@ from tncircuit.fusion import Stage
 from tncircuit.network import NodeTensors
 from tncircuit.paths import run_path
 from tncircuit.planning import Plan, stage_contractions
+from tncircuit.scanned_stages import scanned_tensors
 from tncircuit.schedule import PART, Product, Reorder, Scale, Step
 from tncircuit.structure import Structure, Values
 
 # Single-precision numbers in one cache line.
 _LINE = 16
 
+# Past this many, a loop over the gates compiles faster than the stages' own networks do.
+_MOST_TRACED_NODES = 64
+
 
 def stage_tensors(plan: Plan, structure: Structure, values: Values, dtype: Any) -> list[Array]:
     """Contract each stage's small network."""
     tensor_of = NodeTensors(structure, values, dtype)
+    if tensor_of.backend == "jax" and sum(len(s.nodes) for s in plan.stages) > _MOST_TRACED_NODES:
+        return scanned_tensors(plan.stages, tensor_of)
     tensors = (
         run_path(stage_contractions(stage), [tensor_of(node) for node in stage.nodes])
         for stage in plan.stages

@@ -77,6 +77,15 @@ def connect_nodes(wires: Iterable[int], nodes: Iterable[Node]) -> Network:
     )
 
 
+def values_on(some: Sequence[int], wires: Sequence[int]) -> Array:
+    """For each basis state of `wires`, the number that its bits on `some` of them spell."""
+    states = np.arange(1 << len(wires), dtype=np.int32)
+    values = np.zeros_like(states)
+    for wire in some:
+        values = 2 * values + (states >> (len(wires) - 1 - wires.index(wire)) & 1)
+    return values
+
+
 class NodeTensors:
     """Builds the tensor of any node from a circuit's numbers.
 
@@ -93,7 +102,7 @@ class NodeTensors:
 
     def __call__(self, node: Node) -> Array:
         if node.target is None:
-            angles = self.phases[self._phase_indices(node)].sum(0)
+            angles = self.phases[self.phase_indices(node)].sum(0)
             table = autoray.do("exp", 1j * backends.convert(angles, self.backend, self.dtype))
             return table.reshape((2,) * len(node.wires))
         (gate,) = node.gates
@@ -103,16 +112,12 @@ class NodeTensors:
         start = self.structure.pooled_start(gate)
         return self.rotations[start : start + slot.size].reshape((2,) * (len(slot.wires) + 1))
 
-    def _phase_indices(self, node: Node) -> Array:
+    def phase_indices(self, node: Node) -> Array:
         """For each gate and each basis state of the node's wires, which phase it contributes."""
-        states = np.arange(1 << len(node.wires), dtype=np.int32)
-        shifts = {wire: shift for shift, wire in enumerate(reversed(node.wires))}
         rows = []
         for gate in node.gates:
             slot = self.structure.slots[gate]
-            local = np.zeros_like(states)
-            for wire in slot.wires:
-                local = 2 * local + (states >> shifts[wire] & 1)
+            local = values_on(slot.wires, node.wires)
             start = self.structure.pooled_start(gate)
             if slot.kind == "ControlledPhase":
                 rows.append(np.where(local == 3, start, len(self.phases) - 1))

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from numpy.testing import assert_allclose
 
 import tncircuit as tn
@@ -51,6 +51,14 @@ def test_the_planner_is_right_on_wide_and_deep_circuits(circuit):
 def test_a_circuit_longer_than_the_planner_looks_ahead():
     circuit = random_circuit(0, 7, 1500)
     assert_allclose(circuit.matrix(), dense(circuit), atol=1e-11)
+
+
+def test_a_long_traced_circuit_with_diagonal_stages():
+    circuit = tn.qft(14, "rotations") @ random_circuit(0, 14, 90)
+    x = random_states(0, 2**14, 1).astype(np.complex64)
+    assert any(not stage.active for stage in circuit.plan().stages)
+    result = jax.jit(lambda circuit: circuit.apply(x, axis=0))(circuit)
+    assert_allclose(result, apply_gate_by_gate(circuit, x), atol=1e-4)
 
 
 @given(circuits(6, 25))
@@ -110,8 +118,9 @@ def test_jit_and_vmap_over_circuits_do_not_retrace():
     assert_allclose(jax.vmap(run, (0, None))(stacked, x), expected, atol=1e-5)
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(circuits(6, 12), seeds)
+@example(random_circuit(0, 7, 150), 0)
 def test_gradients_match_finite_differences(circuit, seed):
     x, weights = random_states(seed, 2, 2**circuit.n_wires)
     direction = randomised(circuit, seed).parameters

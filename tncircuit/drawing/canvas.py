@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
@@ -48,9 +49,7 @@ class Canvas:
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         ax.set_axis_off()
         # Text and lines shrink with the drawing when it has to fit the caller's axes.
-        inches = (
-            self.ax.figure.bbox.size * self.ax.get_position(original=True).size / self.ax.figure.dpi
-        )
+        inches = ax.get_position(original=True).size * np.array(ax.figure.bbox.size) / ax.figure.dpi
         self.scale = min(inches[0] / width, inches[1] / height) / INCHES_PER_UNIT
 
     def line(

@@ -15,6 +15,7 @@ from inpainting.baselines.dft import dft
 from inpainting.baselines.unconstrained import UnconstrainedTransform
 from inpainting.baselines.wavelets import WAVELETS, Wavelet
 from inpainting.tiles.model import TileModel, untrained
+from inpainting.tiles.problem import TILE_SIDES
 from inpainting.transforms import Array, CircuitTransform, Transform, is_tied, shape_of, wire_counts
 
 _FORMAT, _VERSION = "tncircuit model", 1
@@ -138,7 +139,7 @@ def _transform(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Circui
 def _tile_model(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> TileModel:
     widths, offsets = dict(header["widths"]), arrays["offsets"]
     rounds = offsets.shape[1]
-    if not widths or not set(widths) <= {8, 16, 32} or max(rounds, *widths.values()) > 256:
+    if not widths or not set(widths) <= set(TILE_SIDES) or max(rounds, *widths.values()) > 256:
         raise ValueError(
             "the limits are tiles of 8, 16 or 32 pixels, 256 rounds and a width of 256"
         )

@@ -30,7 +30,9 @@ def scanned_tensors(stages: Sequence[Stage], source: NodeTensors) -> list[Array]
         tables = [_tables(stages[index], length, source, len(entries)) for index in members]
         own, other, flips = (np.stack(part) for part in zip(*tables, strict=True))
         identity = np.tile(np.eye(1 << active, dtype=source.dtype), (1 << controls, 1))
-        products = jax.vmap(_product, (None, 0, 0, 0))(identity, entries[own], entries[other], flips)
+        products = jax.vmap(_product, (None, 0, 0, 0))(
+            identity, entries[own], entries[other], flips
+        )
         shaped = products.reshape(-1, *(2,) * (controls + 2 * active))
         tensors.update(zip(members, shaped, strict=True))
     return [tensors[index] for index in range(len(stages))]

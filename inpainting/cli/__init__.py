@@ -1,6 +1,8 @@
 """The `tn-inpaint` command."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -39,6 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may fit no encoding.
     _keep_compiled_code()
+    # Collecting JAX's objects at exit would be a tenth of the time that a small image takes.
+    atexit.register(gc.freeze)
     try:
         return int(_COMMANDS[options.command].run(options))
     except EXPECTED_ERRORS as error:

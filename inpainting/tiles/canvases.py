@@ -1,7 +1,9 @@
 """Fills an image of any size, on square canvases of a few fixed sizes so that little compiles."""
 
+import functools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,7 +22,8 @@ CORES = (64, 256, 512)
 
 Window = tuple[slice, slice]
 
-_solve = jax.jit(solve)
+# Compiling is most of the time that one image takes. These halve it, and run as fast.
+_QUICK_COMPILATION = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
 
 
 def core_side(shape: tuple[int, ...]) -> int:
@@ -58,17 +61,36 @@ def fill_canvas(
     )
     guide = overview.guide[:, rows[:, None], columns]
     known = overview.normalised(np.where(observed, values, overview.mean))
-    problem = pose(known, observed, guide, overview.mixing, joint=True)
-    estimate = np.asarray(_solve(model._scales, problem))
+    estimate = _estimate(model, known, observed, guide, overview.mixing)
     if len(values) > 1:
         # Channels filled apart average out the solver's own errors in their shared brightness.
         # Filled jointly they share those errors, so a second, transposed run does the averaging.
-        estimate = (estimate + np.asarray(_solve(model._scales, problem.transposed())).mT) / 2
-    # No model, however badly trained, may hand back NaN.
-    estimate = np.where(np.isfinite(estimate), estimate, problem.start + problem.base)
+        again = _estimate(model, known.mT, observed.mT, guide.mT, overview.mixing)
+        estimate = (estimate + again.mT) / 2
     estimate = cast_like(overview.restored(estimate[inside]), values.dtype)
     np.copyto(result, estimate, where=~observed[inside])
     return result
+
+
+def _estimate(
+    model: TileModel, known: Pixels, observed: Mask, guide: Pixels, mixing: Pixels
+) -> Pixels:
+    problem = pose(known, observed, guide, mixing, joint=True)
+    estimate = np.asarray(_compiled_solver()(model._scales, problem))
+    # No model, however badly trained, may hand back NaN.
+    return np.where(np.isfinite(estimate), estimate, problem.start + problem.base)
+
+
+@functools.cache
+def _compiled_solver() -> Any:
+    options = dict(_QUICK_COMPILATION) if jax.default_backend() == "cpu" else {}
+    while options:
+        try:
+            jax.jit(lambda x: x, compiler_options=options).lower(0).compile()
+            break
+        except jax.errors.JaxRuntimeError:  # XLA drops options from one release to the next.
+            options.popitem()
+    return jax.jit(solve, compiler_options=options)
 
 
 def _mirrored(indices: Pixels, length: int) -> Pixels:

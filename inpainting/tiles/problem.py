@@ -9,6 +9,7 @@ from inpainting.pixels import Pixels
 from inpainting.tiles import pyramid
 from inpainting.transforms import Array
 
+TILE_SIDES = (8, 16, 32)
 DENSITY_OCTAVES = 4
 _BASE_OCTAVES = 3
 
@@ -23,13 +24,10 @@ class Problem(NamedTuple):
     data: Array
     observed: Array
     densities: Array  # The mask under ever wider blurs, along a first axis.
+    coverage: dict[int, Array]  # By tile side, six numbers on how each tile is sampled.
     base: Array
     mixing: Array  # An orthogonal matrix that decorrelates the channels.
     joint: Array  # 1 if the channels show one scene, 0 for a stack of unrelated images.
-
-    def transposed(self) -> "Problem":
-        *images, mixing, joint = self
-        return Problem._make([*(image.mT for image in images), mixing, joint])
 
 
 def pose(values: Pixels, observed: Mask, guide: Pixels, mixing: Pixels, joint: bool) -> Problem:
@@ -39,6 +37,22 @@ def pose(values: Pixels, observed: Mask, guide: Pixels, mixing: Pixels, joint: b
     start = pyramid.interpolate(data, mask, 2, guide)
     base = pyramid.blur(start, _BASE_OCTAVES)
     densities = np.stack([pyramid.blur(mask, octave) for octave in range(DENSITY_OCTAVES)])
+    coverage = _coverage(mask, densities, mixing)
     return Problem(
-        start - base, data - mask * base, mask, densities, base, mixing, np.float32(joint)
+        start - base, data - mask * base, mask, densities, coverage, base, mixing, np.float32(joint)
     )
+
+
+def _coverage(mask: Pixels, densities: Pixels, mixing: Pixels) -> dict[int, Pixels]:
+    """Density, adjacency down and across, two measures of clumping, and how channels disagree."""
+    pairs = [mask * np.roll(mask, 1, axis) for axis in (1, 2)]
+    maps = [mask, *pairs, densities[0] ** 2, np.sqrt(densities[1]), abs(mask - mask.mean(0))]
+    blocks = np.einsum("kc,fcyx->fkyx", mixing**2, np.stack([pyramid.halve(m) for m in maps]))
+    coverage = {}
+    for side in TILE_SIDES:
+        blocks = pyramid.halve(blocks)
+        sums = blocks + np.roll(blocks, -1, -1)
+        means = (sums + np.roll(sums, -1, -2)) / side**2
+        logarithms = np.log(means[:5] + 0.004) / 2 + 0.7
+        coverage[side] = np.concatenate([logarithms, means[5:] / (means[:1] + 0.004)])
+    return coverage

@@ -6,7 +6,7 @@ transform and every layer is a plain matrix product.
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,13 +35,12 @@ class _State(NamedTuple):
 
 def solve(scales: Sequence[Scale], problem: Problem) -> Array:
     """The filled canvas. Each round takes one step at each tile size."""
-    mask_features = [_mask_features(problem, scale.steps["rows"].shape[-1]) for scale in scales]
 
     # Recomputing a round costs less than storing its spectra for the backward pass.
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def one_round(state: _State, steps: Sequence[Mapping[str, Array]]) -> tuple[_State, None]:
-        for scale, step, features in zip(scales, steps, mask_features, strict=True):
-            state = _step(scale.shared, step, features, problem, state)
+        for scale, step in zip(scales, steps, strict=True):
+            state = _step(scale.shared, step, problem, state)
         return state, None
 
     first = _State(problem.start, problem.start, jnp.zeros_like(problem.start))
@@ -52,7 +51,6 @@ def solve(scales: Sequence[Scale], problem: Problem) -> Array:
 def _step(
     shared: Mapping[str, Array],
     step: Mapping[str, Array],
-    mask_features: Array,
     problem: Problem,
     state: _State,
 ) -> _State:
@@ -73,7 +71,7 @@ def _step(
     spectra = spectra.reshape(side // 2, 2, side, -1)
     energy = (spectra[:, 0] ** 2 + spectra[:, 1] ** 2).reshape(side * side // 2, -1)
     noise = _tile_means(to_tile_grid(pull) ** 2, side)
-    share = _share_removed(shared, step, energy, noise, mask_features, problem.joint)
+    share = _share_removed(shared, step, energy, noise, problem.coverage[side], problem.joint)
     removed = (spectra * share.reshape(side // 2, 1, side, -1)).reshape(side, -1)
     removed = step["rows_back"] @ _on_columns(step["columns_back"], removed)
     removed = jnp.roll(_overlap_add(removed.reshape(tiles.shape)), -step["offset"], (1, 2))
@@ -85,7 +83,7 @@ def _share_removed(
     step: Mapping[str, Array],
     energy: Array,
     noise: Array,
-    mask_features: Array,
+    coverage: Array,
     joint: Array,
 ) -> Array:
     """How much of each coefficient to take away, between 0 and 1.
@@ -96,7 +94,7 @@ def _share_removed(
     reference = noise + 0.01 * total
     level = jnp.log(energy * (1 / reference).ravel() + 0.03)
     features = [
-        *mask_features[:5],
+        *coverage[:5],
         jnp.log(total / reference) / 2,
         jnp.log(noise / reference + 0.01),
     ]
@@ -106,7 +104,7 @@ def _share_removed(
         pooled = sum(jnp.split(energy, channels, 1)) * (1 / reference.sum(0)).ravel()
         pooled = jnp.concatenate([jnp.log(pooled + 0.03)] * channels, 1)
         level += step["borrowing"] * minor.ravel() * (pooled - level)
-        features += [minor, minor * mask_features[5], minor * jnp.log(total / total.sum(0)) / 4]
+        features += [minor, minor * coverage[5], minor * jnp.log(total / total.sum(0)) / 4]
     described = jnp.stack(features).reshape(len(features), -1)
     own = jax.nn.relu(
         shared["encode"] @ level
@@ -125,14 +123,6 @@ def _share_removed(
     )
     # A sigmoid without the cost of an exponential.
     return 0.5 - 0.5 * score * jax.lax.rsqrt(4 + score * score)
-
-
-def _mask_features(problem: Problem, side: int) -> Array:
-    mask, densities = problem.observed, problem.densities
-    pairs = [mask * jnp.roll(mask, 1, axis) for axis in (1, 2)]
-    maps = [mask, *pairs, densities[0] ** 2, jnp.sqrt(densities[1]), abs(mask - mask.mean(0))]
-    means = jnp.einsum("kc,fcyx->fkyx", problem.mixing**2, _tile_means(jnp.stack(maps), side))
-    return jnp.concatenate([jnp.log(means[:5] + 0.004) / 2 + 0.7, means[5:] / (means[:1] + 0.004)])
 
 
 def _on_columns(matrix: Array, spectra: Array) -> Array:
@@ -165,7 +155,7 @@ def _overlap_add(tiles: Array) -> Array:
     return tiles.transpose(2, 3, 0, 4, 1).reshape(channels, down * half, -1)
 
 
-def _tile_means(image: Array, side: int) -> Any:
+def _tile_means(image: Array, side: int) -> Array:
     half = side // 2
     sums = image.reshape(*image.shape[:-2], -1, half, image.shape[-1]).sum(-2)
     sums = sums.reshape(*sums.shape[:-1], -1, half).sum(-1)

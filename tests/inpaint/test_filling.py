@@ -123,10 +123,10 @@ def test_tiling_leaves_no_seams():
 
 def test_mixed_sizes_share_compiled_code(photo, observed):
     inpaint(photo, observed=observed)
-    compiled = canvases._solve._cache_size()
+    compiled = canvases._compiled_solver()._cache_size()
     for height, width in [(9, 60), (33, 17), (64, 1)]:
         inpaint(photo[:height, :width], observed=observed[:height, :width])
-    assert canvases._solve._cache_size() == compiled
+    assert canvases._compiled_solver()._cache_size() == compiled
 
 
 def test_even_a_wrecked_model_stays_in_range(photo, observed):

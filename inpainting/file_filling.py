@@ -11,6 +11,7 @@ from inpainting import files
 from inpainting.files import coordinates
 from inpainting.files.gaps import Gaps, looks_inverted, read_with_gaps
 from inpainting.filling import inpaint
+from inpainting.masks import require_observed
 from inpainting.model_files import load_model
 
 
@@ -54,11 +55,11 @@ def fill_file(job: FillJob) -> Filled:
     pages = picture.pages
     report = Filled(float(known.mean()), looks_inverted(pages, known))
     is_stack = len(pages) > 1
+    for index, page in enumerate(known):
+        require_observed(page, f" on page {index}" if is_stack else "")
     for index in tqdm(
         range(len(pages)), "filling", unit="page", disable=not (job.progress and is_stack)
     ):
-        if is_stack and not known[index].any():
-            raise ValueError(f"nothing is observed on page {index}: check its mask, or remove it")
         pages[index] = inpaint(
             pages[index],
             observed=known[index],

@@ -9,7 +9,7 @@ from inpainting.transforms import Transform
 
 _STEPS = 300
 _USUAL_BUDGET = 0.125
-_HELD_OUT_SHARE, _LEAST_HELD_OUT = 0.1, 50
+_HOLD_OUT_EVERY, _LEAST_HELD_OUT = 10, 50
 
 
 def fill_with_transform(transform: Transform, image: Pixels, observed: Mask) -> Pixels:
@@ -50,9 +50,11 @@ def _sized_for(transform: Transform, height: int, width: int) -> Transform:
 
 def _held_out_budget(transform: Transform, values: Pixels, observed: Mask) -> float:
     """The budget that best predicts some observed pixels from the rest, by walking downhill."""
-    held_out = observed & (np.random.default_rng(0).random(observed.shape) < _HELD_OUT_SHARE)
-    if held_out.sum() < _LEAST_HELD_OUT:
+    chosen = np.random.default_rng(0).permutation(np.flatnonzero(observed))[::_HOLD_OUT_EVERY]
+    if len(chosen) < _LEAST_HELD_OUT:
         return _USUAL_BUDGET
+    held_out = np.zeros(observed.shape, bool)
+    held_out.flat[chosen] = True
     rest = observed & ~held_out
     errors: dict[int, float] = {}
     best = BUDGETS.index(_USUAL_BUDGET)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tncircuit as tn
 from inpainting import inpaint, load_model, load_transform, recover
 from inpainting.metrics import psnr
+from inpainting.recovery import BUDGETS
 from inpainting.samples import sample_photograph
 from tests.circuits.test_storage import replace_member
 
@@ -94,3 +95,12 @@ def test_the_papers_models_fill_any_size(photo, observed, model):
     assert_array_equal(result[mask], image[mask])
     assert psnr(image, result) > psnr(image, np.where(mask, image, image[mask].mean())) + 4
     assert inpaint(np.array([[3.0, np.nan]]), model=model).tolist() == [[3, 3]]
+
+
+def test_the_budget_is_chosen_nearly_as_well_as_with_the_truth():
+    image = sample_photograph()[::4, ::4]
+    observed = np.random.default_rng(0).random(image.shape) < 0.1
+    transform, mean = load_transform("qft-tied", 128), image[observed].mean()
+    estimates = [recover(image - mean, observed, transform, int(b * 1638)) + mean for b in BUDGETS]
+    best = max(psnr(image, estimate) for estimate in estimates)
+    assert psnr(image, inpaint(image, observed=observed, model=transform)) > best - 0.4

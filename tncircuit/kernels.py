@@ -31,7 +31,9 @@ _MOST_TRACED_NODES = 64
 def stage_tensors(plan: Plan, structure: Structure, values: Values, dtype: Any) -> list[Array]:
     """Contract each stage's small network."""
     tensor_of = NodeTensors(structure, values, dtype)
-    if tensor_of.backend == "jax" and sum(len(s.nodes) for s in plan.stages) > _MOST_TRACED_NODES:
+    is_long = sum(len(stage.nodes) for stage in plan.stages) > _MOST_TRACED_NODES
+    # Unless a loop builds a diagonal table, XLA recomputes it for every entry of the state.
+    if tensor_of.backend == "jax" and (is_long or not all(stage.active for stage in plan.stages)):
         return scanned_tensors(plan.stages, tensor_of)
     tensors = (
         run_path(stage_contractions(stage), [tensor_of(node) for node in stage.nodes])

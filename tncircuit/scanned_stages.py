@@ -24,7 +24,7 @@ def scanned_tensors(stages: Sequence[Stage], source: NodeTensors) -> list[Array]
     by_shape = defaultdict(list)
     for index, stage in enumerate(stages):
         by_shape[len(stage.controls), len(stage.active)].append(index)
-    tensors = {}
+    tensors: dict[int, Array] = {}
     for (controls, active), members in by_shape.items():
         length = max(len(stages[index].gates) for index in members)
         tables = [_tables(stages[index], length, source, len(entries)) for index in members]

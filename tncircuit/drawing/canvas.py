@@ -49,7 +49,8 @@ class Canvas:
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         ax.set_axis_off()
         # Text and lines shrink with the drawing when it has to fit the caller's axes.
-        inches = ax.get_position(original=True).size * np.array(ax.figure.bbox.size) / ax.figure.dpi
+        share = np.array(ax.get_position(original=True).size)
+        inches = share * ax.figure.bbox.size / ax.figure.dpi
         self.scale = min(inches[0] / width, inches[1] / height) / INCHES_PER_UNIT
 
     def line(

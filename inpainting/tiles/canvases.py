@@ -61,11 +61,11 @@ def fill_canvas(
     )
     guide = overview.guide[:, rows[:, None], columns]
     known = overview.normalised(np.where(observed, values, overview.mean))
-    estimate = _estimate(model, known, observed, guide, overview.mixing)
+    estimate = _estimate(model, known, observed, guide, overview)
     if len(values) > 1:
         # Channels filled apart average out the solver's own errors in their shared brightness.
         # Filled jointly they share those errors, so a second, transposed run does the averaging.
-        again = _estimate(model, known.mT, observed.mT, guide.mT, overview.mixing)
+        again = _estimate(model, known.mT, observed.mT, guide.mT, overview)
         estimate = (estimate + again.mT) / 2
     estimate = cast_like(overview.restored(estimate[inside]), values.dtype)
     np.copyto(result, estimate, where=~observed[inside])
@@ -73,9 +73,9 @@ def fill_canvas(
 
 
 def _estimate(
-    model: TileModel, known: Pixels, observed: Mask, guide: Pixels, mixing: Pixels
+    model: TileModel, known: Pixels, observed: Mask, guide: Pixels, overview: Overview
 ) -> Pixels:
-    problem = pose(known, observed, guide, mixing, joint=True)
+    problem = pose(known, observed, guide, overview.mixing, overview.related)
     estimate = np.asarray(_compiled_solver()(model._scales, problem))
     # No model, however badly trained, may hand back NaN.
     return np.where(np.isfinite(estimate), estimate, problem.start + problem.base)

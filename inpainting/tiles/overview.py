@@ -18,7 +18,8 @@ _SWEEPS = 8
 class Overview:
     """Per channel: the range and mean of what is observed, and a coarse fill of the image.
 
-    `guide` has one normalised value a block. The rows of `mixing` decorrelate the channels.
+    `guide` has one normalised value a block. `related` is 1 for each two channels that show the
+    same scene, and the rows of `mixing` decorrelate those.
     """
 
     low: Pixels
@@ -26,6 +27,7 @@ class Overview:
     mean: Pixels
     guide: Pixels
     mixing: Pixels
+    related: Pixels
 
     def normalised(self, values: Pixels) -> Pixels:
         result: Pixels = (values - self.mean) / _scale(self.low, self.high)
@@ -64,16 +66,24 @@ def overview_of(summary: Pixels) -> Overview:
         (np.where(counts > 0, np.clip(means, low, high), mean) - mean) / _scale(low, high) * counts
     )
     guide = pyramid.interpolate(sums.astype(np.float32), counts.astype(np.float32), _SWEEPS)
-    return Overview(low, high, mean, guide, _decorrelation(guide))
+    return Overview(low, high, mean, guide, *_decorrelation(guide))
 
 
 def _scale(low: Pixels, high: Pixels) -> Pixels:
     return np.where(high > low, high - low, 1.0)
 
 
-def _decorrelation(guide: Pixels) -> Pixels:
+def _decorrelation(guide: Pixels) -> tuple[Pixels, Pixels]:
     detail = (guide - pyramid.smooth(guide)).reshape(len(guide), -1).astype(np.float64)
     detail /= np.linalg.norm(detail, axis=1, keepdims=True) + 1e-5
-    # Unequal diagonals keep unrelated channels apart, where any rotation would be as good.
-    correlation = detail @ detail.T + np.diag(np.linspace(0, 0.2, len(guide)))
-    return np.linalg.eigh(correlation)[1].T.astype(np.float32)
+    correlation, channels = detail @ detail.T, len(guide)
+    # Mixing unrelated channels harms them all, and the fewer the blocks, the more chance can do.
+    linked = abs(correlation) > np.clip(4 / np.sqrt(detail.shape[1]), 0.3, 0.7)
+    related = np.linalg.matrix_power(linked | np.eye(channels, dtype=bool), channels)
+    # Unequal diagonals settle the axes of chroma, where any rotation would be nearly as good.
+    correlation += np.diag(np.linspace(0, 0.2, channels))
+    mixing = np.zeros((channels, channels), np.float32)
+    for members in np.unique(related, axis=0):
+        group = np.ix_(members, members)
+        mixing[group] = np.linalg.eigh(correlation[group])[1].T
+    return mixing, related.astype(np.float32)

@@ -27,10 +27,10 @@ class Problem(NamedTuple):
     coverage: dict[int, Array]  # By tile side, six numbers on how each tile is sampled.
     base: Array
     mixing: Array  # An orthogonal matrix that decorrelates the channels.
-    joint: Array  # 1 if the channels show one scene, 0 for a stack of unrelated images.
+    related: Array  # 1 for each two channels that show the same scene, and 0 for others.
 
 
-def pose(values: Pixels, observed: Mask, guide: Pixels, mixing: Pixels, joint: bool) -> Problem:
+def pose(values: Pixels, observed: Mask, guide: Pixels, mixing: Pixels, related: Pixels) -> Problem:
     """`values` are normalised, and `guide` is the part of the overview that lies under them."""
     mask = observed.astype(np.float32)
     data = np.where(observed, values, np.float32(0))
@@ -39,7 +39,7 @@ def pose(values: Pixels, observed: Mask, guide: Pixels, mixing: Pixels, joint: b
     densities = np.stack([pyramid.blur(mask, octave) for octave in range(DENSITY_OCTAVES)])
     coverage = _coverage(mask, densities, mixing)
     return Problem(
-        start - base, data - mask * base, mask, densities, coverage, base, mixing, np.float32(joint)
+        start - base, data - mask * base, mask, densities, coverage, base, mixing, related
     )
 
 

@@ -71,7 +71,7 @@ def _step(
     spectra = spectra.reshape(side // 2, 2, side, -1)
     energy = (spectra[:, 0] ** 2 + spectra[:, 1] ** 2).reshape(side * side // 2, -1)
     noise = _tile_means(to_tile_grid(pull) ** 2, side)
-    share = _share_removed(shared, step, energy, noise, problem.coverage[side], problem.joint)
+    share = _share_removed(shared, step, energy, noise, problem.coverage[side], problem.related)
     removed = (spectra * share.reshape(side // 2, 1, side, -1)).reshape(side, -1)
     removed = step["rows_back"] @ _on_columns(step["columns_back"], removed)
     removed = jnp.roll(_overlap_add(removed.reshape(tiles.shape)), -step["offset"], (1, 2))
@@ -84,7 +84,7 @@ def _share_removed(
     energy: Array,
     noise: Array,
     coverage: Array,
-    joint: Array,
+    related: Array,
 ) -> Array:
     """How much of each coefficient to take away, between 0 and 1.
 
@@ -99,12 +99,14 @@ def _share_removed(
         jnp.log(noise / reference + 0.01),
     ]
     if (channels := len(total)) > 1:
-        # A component with little of the energy, such as chroma, borrows the others' spectrum.
-        minor = joint * (1 - total / total.sum(0))
-        pooled = sum(jnp.split(energy, channels, 1)) * (1 / reference.sum(0)).ravel()
-        pooled = jnp.concatenate([jnp.log(pooled + 0.03)] * channels, 1)
+        # A component with little of the energy, such as chroma, borrows its relatives' spectrum.
+        share = total / _mix(related, total)
+        minor = 1 - share
+        stacked = jnp.broadcast_to(related, (len(energy), channels, channels))
+        pooled = (stacked @ energy.reshape(len(energy), channels, -1)).reshape(energy.shape)
+        pooled = jnp.log(pooled * (1 / _mix(related, reference)).ravel() + 0.03)
         level += step["borrowing"] * minor.ravel() * (pooled - level)
-        features += [minor, minor * coverage[5], minor * jnp.log(total / total.sum(0)) / 4]
+        features += [minor, minor * coverage[5], minor * jnp.log(share) / 4]
     described = jnp.stack(features).reshape(len(features), -1)
     own = jax.nn.relu(
         shared["encode"] @ level

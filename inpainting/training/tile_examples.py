@@ -39,9 +39,10 @@ def draw_example(
     observed = np.stack(masks)
     overview = overview_of(summarise(values, observed))
     truth = overview.normalised(values)
-    mixing = overview.mixing if joint else np.eye(_CHANNELS, dtype=np.float32)
+    apart = np.eye(_CHANNELS, dtype=np.float32)
+    mixing, related = (overview.mixing, overview.related) if joint else (apart, apart)
     span = (overview.high - overview.low).ravel().astype(np.float32)
-    return pose(truth, observed, overview.guide, mixing, bool(joint)), truth, span
+    return pose(truth, observed, overview.guide, mixing, related), truth, span
 
 
 def _crop(images: Sequence[Pixels], rng: np.random.Generator) -> Pixels:

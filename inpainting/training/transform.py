@@ -34,7 +34,7 @@ def train_transform(
     images: Iterable[Array],
     start: str | CircuitTransform = "qft-diagonals",
     *,
-    size: Size = 512,
+    size: Size | None = None,
     steps: int = 200,
     batch_size: int = 2,
     rate: float = 0.1,
@@ -53,7 +53,8 @@ def train_transform(
     """Train on random grey crops of `images`, each under a fresh mask. Defaults are the paper's.
 
     Args:
-        start: the name of a model to start at the DFT of that `size`, or a transform to go on from.
+        start: the name of a model to start at the DFT, or a transform to go on from.
+        size: a side or (rows, columns). By default 512, or the size that `start` has.
         rate: the share of pixels observed.
         solver_steps: the paper's K, the iterations that gradients pass through.
         budget: k/m, the coefficients kept as a share of the observed pixels.
@@ -72,9 +73,12 @@ def train_transform(
     check_rate(rate)
     if not 0 < budget <= 1:
         raise ValueError(f"budget is k/m, above 0 and at most 1, got {budget}")
-    if isinstance(start, str) and start not in _STEP_SIZES:
-        raise ValueError(f"cannot train {start!r}: choose one of {', '.join(_STEP_SIZES)}")
-    model = untrained_transform(start, size) if isinstance(start, str) else start
+    if isinstance(start, CircuitTransform):
+        model = start if size is None else start.resized(size)
+    elif start in TRAINABLE:
+        model = untrained_transform(start, 512 if size is None else size)
+    else:
+        raise ValueError(f"cannot train {start!r}: choose one of {', '.join(TRAINABLE)}")
     name = start if isinstance(start, str) else start.training.get("model")
     default_rate, default_step = _STEP_SIZES.get(str(name), _STEP_SIZES["qft-rotations"])
     learning_rate = default_rate if learning_rate is None else learning_rate

@@ -58,6 +58,7 @@ def test_a_stack_is_filled_page_by_page(photo, observed):
         ("fill scan.png --observed mask.png -o out.png --model cut.png", "damaged"),
         ("fill . --observed mask.png -o .", "also an input"),
         ("train . -o model.npz --size 64", "paper's models"),
+        ("train . -o model.npz --fine-tune dct", "cannot train"),
         ("train nowhere -o model.npz", "not a folder"),
         ("evaluate . --methods best", "no method is called"),
         ("demo --rate 10", "write 10% as 0.1"),

@@ -1,6 +1,7 @@
 """Real workers and processes, all on the loopback address."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -77,7 +78,10 @@ def test_lazy_colour_and_lazy_transforms(colour_photo, observed):
 
 
 def test_two_workers_one_killed_give_the_local_result():
-    options = {"methods": ["linear", "haar"], "size": 32, "solver_steps": 3}
+    options = {"methods": ["linear", "haar"], "size": 32, "solver_steps": 3, "limit": 4}
+    # Enough files that the kill lands well before the last one.
+    for index in range(8, 60):
+        shutil.copy(f"images/{index % 8}.png", f"images/{index}.png")
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
@@ -87,8 +91,8 @@ def test_two_workers_one_killed_give_the_local_result():
         victim, killed_at = next(iter(client.run(os.getpid).values())), []
 
         def kill_part_way():
-            wait_for(lambda: list(Path("shared").glob("?.png")))
-            killed_at.append(len(list(Path("shared").glob("?.png"))))
+            wait_for(lambda: list(Path("shared").glob("[0-9]*.png")))
+            killed_at.append(len(list(Path("shared").glob("[0-9]*.png"))))
             os.kill(victim, signal.SIGKILL)
 
         killer = threading.Thread(target=kill_part_way)
@@ -97,7 +101,7 @@ def test_two_workers_one_killed_give_the_local_result():
         status = main([*fill.split(), cluster.scheduler_address])
         killer.join()
         tables = evaluate("images", "shared scores", scheduler=cluster.scheduler_address, **options)
-    assert status == 0 and 0 < killed_at[0] < 8
+    assert status == 0 and 0 < killed_at[0] < 60
     assert main(["fill", "images", "--observed", "mask.png", "-o", "local"]) == 0
     for path in Path("local").iterdir():
         assert Path("shared", path.name).read_bytes() == path.read_bytes()

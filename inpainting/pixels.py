@@ -61,5 +61,10 @@ def centre_crop(image: Pixels, shape: tuple[int, int]) -> Pixels:
     return image[top : top + shape[0], left : left + shape[1]]
 
 
+def grey_crop(image: Pixels, shape: tuple[int, int]) -> Pixels:
+    """What the evaluation protocol scores: the grey centre of an image, in [0, 1]."""
+    return centre_crop(pad_to(to_unit_range(to_grey(image)), shape), shape)
+
+
 def _is_whole(image: Pixels) -> bool:
     return image.dtype.kind in "iu"

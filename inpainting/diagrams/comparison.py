@@ -12,14 +12,14 @@ from inpainting.evaluation.summary import Results, mean
 from inpainting.evaluation.timing import TIMING_FILE
 from inpainting.files import read_picture
 from inpainting.masks import random_mask
+from inpainting.pixels import grey_crop
 from inpainting.samples import sample_photograph
-from inpainting.training.data import validation_crops
 
 _MARKERS = "osD^v<>Ph*"
 
 
 def sample_under_every_method(results: Results) -> Figure:
-    image = validation_crops([sample_photograph()], (results.size, results.size))[0]
+    image = grey_crop(sample_photograph(), (results.size, results.size))
     observed = random_mask(image.shape, results.rate, 0)
     panels = {"original": image, f"observed, {results.rate:.0%}": image * observed}
     for sheet in results.main_sheets:

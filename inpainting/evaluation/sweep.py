@@ -16,10 +16,10 @@ from inpainting.evaluation.methods import NAMES, Method, NeedsTraining, Workshop
 from inpainting.evaluation.report import write_report
 from inpainting.evaluation.scores import Score, Sheet, sample_path, sheet_path
 from inpainting.files import write_picture
-from inpainting.files.folders import complete_pages, is_div2k, read_images, split_paths
+from inpainting.files.folders import complete_pages, read_images, split_paths
 from inpainting.files.picture import Picture
 from inpainting.masks import check_rate, random_mask, require_observed
-from inpainting.pixels import Pixels, cast_like
+from inpainting.pixels import Pixels, cast_like, grey_crop
 from inpainting.samples import sample_photograph
 from inpainting.training import data
 from inpainting.training.loop import check_counts
@@ -82,13 +82,13 @@ def evaluate(
     rates, folder = list(dict.fromkeys(map(check_rate, rates))), Path(output)
     if size < 16 or not rates:
         raise ValueError("give a size of at least 16, which SSIM needs, and at least one rate")
-    if is_div2k(images) and Path(images, "DIV2K_train_HR").is_dir():
+    if Path(images, "DIV2K_train_HR").is_dir():
         validation, train = validation or images, train or images
     tests = _subjects(images, "test", size, limit, report)
     others = (
         _subjects(validation, "validation", size, validation_limit, report) if validation else []
     )
-    others.append(_Subject("sample", "sample", 0, _crop(sample_photograph(), size)))
+    others.append(_Subject("sample", "sample", 0, grey_crop(sample_photograph(), (size, size))))
     folder.mkdir(parents=True, exist_ok=True)
 
     @functools.cache
@@ -131,17 +131,14 @@ def evaluate(
     return tables
 
 
-def _crop(image: Pixels, size: int) -> Pixels:
-    return data.validation_crops([image], (size, size))[0]
-
-
 def _subjects(
     folder: Folder, split: str, size: int, limit: int | None, report: Callable[[str], None]
 ) -> list[_Subject]:
     subjects = []
     for index, path in enumerate(split_paths(folder, split)[:limit]):
         try:
-            subjects.append(_Subject(split, path.name, index, _crop(complete_pages(path)[0], size)))
+            crop = grey_crop(complete_pages(path)[0], (size, size))
+            subjects.append(_Subject(split, path.name, index, crop))
         except (ValueError, OSError, ImportError) as error:
             report(f"skipped {path.name}: {error}")
     if not subjects:

@@ -12,9 +12,9 @@ from inpainting.baselines import tensor_train
 from inpainting.evaluation.scores import write_record
 from inpainting.masks import random_mask
 from inpainting.model_files import load_transform
+from inpainting.pixels import grey_crop
 from inpainting.recovery import budget_to_k, recover
 from inpainting.samples import sample_photograph
-from inpainting.training.data import validation_crops
 
 TIMING_FILE = "timing.json"
 
@@ -33,7 +33,7 @@ def record_step_times(folder: Path) -> None:
 
 
 def _runs(side: int) -> dict[str, Callable[[], Any]]:
-    image = validation_crops([sample_photograph()], (side, side))[0]
+    image = grey_crop(sample_photograph(), (side, side))
     observed = random_mask(image.shape, 0.1, 0)
     k = budget_to_k(0.125, observed)
     diagonals, wavelet = (load_transform(name).resized(side) for name in ("qft-diagonals", "sym8"))

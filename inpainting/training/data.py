@@ -1,13 +1,15 @@
 """Training images and their crops."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from inpainting.pixels import centre_crop, pad_to, to_grey, to_unit_range
+from inpainting.masks import Mask, random_mask
+from inpainting.metrics import psnr
+from inpainting.pixels import grey_crop, pad_to, to_unit_range
 from inpainting.transforms import Array
 
 
@@ -32,8 +34,21 @@ def compact(image: Array) -> Array:
 
 
 def validation_crops(images: Iterable[Array], shape: tuple[int, int]) -> list[Array]:
-    greys = (to_unit_range(to_grey(image)) for image in checked_images(images, "validation"))
-    return [centre_crop(pad_to(grey, shape), shape) for grey in greys]
+    return [grey_crop(image, shape) for image in checked_images(images, "validation")]
+
+
+def validator(
+    images: Iterable[Array] | None,
+    shape: tuple[int, int],
+    rate: float,
+    fill: Callable[[Any, Array, Mask], Array],
+) -> Callable[[Any], float] | None:
+    """A model's mean PSNR under `fill(model, image, observed)`, each image with a fixed mask."""
+    if images is None:
+        return None
+    crops = validation_crops(images, shape)
+    cases = [(crop, random_mask(shape, rate, index)) for index, crop in enumerate(crops)]
+    return lambda model: float(np.mean([psnr(x, fill(model, x, mask)) for x, mask in cases]))
 
 
 def random_crop(image: Array, shape: tuple[int, int], rng: np.random.Generator) -> Array:

@@ -9,8 +9,7 @@ import numpy as np
 
 import tncircuit as tn
 from inpainting.filling import inpaint
-from inpainting.masks import check_rate, random_mask
-from inpainting.metrics import psnr
+from inpainting.masks import check_rate
 from inpainting.tiles.model import LAYERS, TileModel, untrained
 from inpainting.tiles.solver import solve
 from inpainting.training import data
@@ -65,15 +64,10 @@ def train(
     model = untrained(seed) if start is None else start
     arrays = [data.compact(image) for image in data.checked_images(images, "training")]
     arrays = [array[..., :3] if array.shape[2:] == (4,) else array for array in arrays]
-    crops = [] if validation is None else data.validation_crops(validation, (512, 512))
+    validate = data.validator(validation, (512, 512), rate or 0.1, _fill)
 
     def draw_batch(rng: np.random.Generator) -> Any:
         return data.stack([draw_example(arrays, rate, rng) for _ in range(batch_size)])
-
-    def validate(candidate: TileModel) -> float:
-        masks = (random_mask(crop.shape, rate or 0.1, index) for index, crop in enumerate(crops))
-        pairs = zip(crops, masks, strict=True)
-        return float(np.mean([psnr(c, inpaint(c, observed=m, model=candidate)) for c, m in pairs]))
 
     settings = {
         "model": "qft-tiles",
@@ -88,7 +82,7 @@ def train(
         "start": data.fingerprint(model.parameters),
     }
     trained: TileModel = descend(
-        Task(model, _loss, draw_batch, validate if crops else None, settings),
+        Task(model, _loss, draw_batch, validate, settings),
         make_optimizer(learning_rate, steps, optimizer),
         checkpoint=checkpoint,
         progress=progress,
@@ -122,6 +116,10 @@ def make_optimizer(learning_rate: float, steps: int, for_reals: Any = None) -> A
     return optax.chain(
         optax.clip_by_global_norm(1.0), tn.with_cayley(reals, schedule(_CIRCUIT_RATE / 2))
     )
+
+
+def _fill(model: TileModel, image: Array, observed: Array) -> Array:
+    return inpaint(image, observed=observed, model=model)
 
 
 def _loss(model: TileModel, example: Any) -> tuple[Array, Array]:

@@ -10,7 +10,6 @@ import numpy as np
 import tncircuit as tn
 from inpainting.baselines.unconstrained import UnconstrainedTransform
 from inpainting.masks import check_rate, random_mask
-from inpainting.metrics import psnr
 from inpainting.model_files import Size, untrained_transform
 from inpainting.pixels import to_grey
 from inpainting.recovery import budget_to_k, recover, unroll
@@ -101,16 +100,10 @@ def train_transform(
         error = jnp.mean((estimate - image) ** 2)
         return error, error
 
-    crops = None if validation is None else data.validation_crops(validation, model.shape)
+    def fill(transform: CircuitTransform, image: Array, observed: Array) -> Array:
+        return recover(image, observed, transform, budget_to_k(budget, observed), solver_steps)
 
-    def validate(transform: CircuitTransform) -> float:
-        scores = []
-        for index, image in enumerate(crops or []):
-            observed = random_mask(image.shape, rate, index)
-            k = budget_to_k(budget, observed)
-            scores.append(psnr(image, recover(image, observed, transform, k, solver_steps)))
-        return float(np.mean(scores))
-
+    validate = data.validator(validation, model.shape, rate, fill)
     settings = {
         "model": name,
         "size": list(model.shape),
@@ -137,7 +130,7 @@ def train_transform(
     else:
         optimizer = tn.with_cayley(optimizer, cayley_step)
     trained: CircuitTransform = descend(
-        Task(model, loss, draw_batch, validate if crops else None, settings, monitors),
+        Task(model, loss, draw_batch, validate, settings, monitors),
         optimizer,
         checkpoint=checkpoint,
         progress=progress,

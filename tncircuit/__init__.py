@@ -1,15 +1,15 @@
 """Circuits as explicit tensor networks over bit wires."""
 
 from tncircuit import archive, storage
-from tncircuit.backends import import_extra
+from tncircuit.arrays import import_extra
 from tncircuit.circuit import Circuit
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H
+from tncircuit.execution.prepared import PreparedCircuit
 from tncircuit.families import butterfly, qft
-from tncircuit.gates import U2, ControlledPhase, Diagonal, H
 from tncircuit.interchange.lowering import from_qiskit
 from tncircuit.interchange.qasm import from_qasm
 from tncircuit.optimizers import cayley, with_cayley
-from tncircuit.planning import Plan
-from tncircuit.prepared import PreparedCircuit
+from tncircuit.planning.plan import Plan
 from tncircuit.storage import load
 
 __all__ = [

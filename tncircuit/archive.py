@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from tncircuit.backends import Array
+from tncircuit.arrays import Array
 
 __all__ = ["atomic_path", "read", "write"]
 

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from tncircuit import backends, contraction, observables, planning
-from tncircuit.backends import Array
-from tncircuit.certificate import Certificate, certify
-from tncircuit.gates import Gate
+from tncircuit import arrays
+from tncircuit.arrays import Array
+from tncircuit.description.certificate import Certificate, certify
+from tncircuit.description.gates import Gate
+from tncircuit.description.structure import Structure, Values, adjoint, compose, pack, unpack
+from tncircuit.execution import apply as execution
+from tncircuit.execution.prepared import PreparedCircuit, prepare
 from tncircuit.memory import require_memory
-from tncircuit.paths import Optimizer
-from tncircuit.prepared import PreparedCircuit, prepare
-from tncircuit.structure import Structure, Values, adjoint, compose, pack, unpack
+from tncircuit.planning import plan as planning
+from tncircuit.planning.paths import Optimizer
+from tncircuit.queries import observables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +42,7 @@ class Circuit:
 
     _structure: Structure
     _values: Values
-    _operands: contraction.OperandCache
+    _operands: execution.OperandCache
 
     def __init__(
         self, n_wires: int, gates: Iterable[Gate] = (), *, output_order: Sequence[int] | None = None
@@ -102,7 +105,7 @@ class Circuit:
                 f"this circuit's parameters have shapes {expected}, got {shapes}: "
                 "start from circuit.parameters"
             )
-        if "phases" in given and backends.dtype_of(given["phases"]).kind == "c":
+        if "phases" in given and arrays.dtype_of(given["phases"]).kind == "c":
             raise TypeError("phases must be real, in radians, got complex numbers")
         return Circuit.tree_unflatten(self._structure, self._values._replace(**given))
 
@@ -132,7 +135,7 @@ class Circuit:
         Returns:
             complex128 for 64-bit input, complex64 otherwise.
         """
-        return contraction.apply(
+        return execution.apply(
             self._structure, self._values, self._operands, x, axis, backend, optimize
         )
 
@@ -148,8 +151,8 @@ class Circuit:
     def prepare(self, batch: int, dtype: Any = np.float32) -> PreparedCircuit:
         """Build the stage matrices now, for a JAX loop that applies the circuit many times."""
         plan = self.plan(batch)
-        operands = contraction.build_operands(
-            plan, self._structure, self._values, backends.complex_dtype(dtype), self._operands
+        operands = execution.build_operands(
+            plan, self._structure, self._values, arrays.complex_dtype(dtype), self._operands
         )
         return prepare(plan, operands)
 
@@ -162,7 +165,7 @@ class Circuit:
             4,
             "use apply() or amplitude(), which do not form it",
         )
-        backend = backends.choose_backend(backend, [], self._values)
+        backend = arrays.choose_backend(backend, [], self._values)
         return self.apply(np.eye(1 << self.n_wires, dtype=dtype), 0, backend)
 
     def amplitude(
@@ -205,7 +208,7 @@ class Circuit:
         if self.n_wires > _MOST_DENSE_WIRES and self.coherence_certificate():
             return 1.0
         value = (abs(self.matrix()).max() ** 2) * float(1 << self.n_wires)
-        return value if backends.is_live(value) else float(value)
+        return value if arrays.is_live(value) else float(value)
 
     def coherence_certificate(self) -> Certificate:
         """Whether the structure pins the coherence at 1 for all parameters, and if not, why."""
@@ -274,7 +277,7 @@ class Circuit:
 
     def to_quimb(self) -> "TensorNetwork":
         """The operator as a quimb network: outputs k0, k1, ... and inputs b0, b1, ..."""
-        from tncircuit.quimb_export import to_quimb
+        from tncircuit.interchange.quimb_export import to_quimb
 
         return to_quimb(self._structure, self._values)
 
@@ -304,7 +307,7 @@ class Circuit:
 
 def _kept(value: Array) -> Array:
     """A value that later changes to the caller's NumPy array cannot reach."""
-    if backends.backend_of(value) != "numpy":
+    if arrays.backend_of(value) != "numpy":
         return value
     copy = np.array(value)
     copy.flags.writeable = False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tncircuit.circuit import Circuit
-from tncircuit.gates import HADAMARD, U2, ControlledPhase, Diagonal, Gate, H
+from tncircuit.description.gates import HADAMARD, U2, ControlledPhase, Diagonal, Gate, H
 
 _FREEDOMS = ("phases", "diagonals", "rotations")
 

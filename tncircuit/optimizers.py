@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import jax.numpy as jnp
 
-from tncircuit.backends import Array
+from tncircuit.arrays import Array
 
 # optax takes longer to import than a small image takes to fill, so it loads on first use.
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from tncircuit import archive
-from tncircuit.backends import Array, to_numpy
+from tncircuit.arrays import Array, to_numpy
 from tncircuit.circuit import Circuit
-from tncircuit.gates import check_unitary
-from tncircuit.structure import Slot, Structure, Values
+from tncircuit.description.gates import check_unitary
+from tncircuit.description.structure import Slot, Structure, Values
 
 __all__ = ["from_record", "to_record"]
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from tncircuit.description.gates import Gate
 from tncircuit.drawing.canvas import FIXED, FREE, Canvas, Target
 from tncircuit.drawing.layout import Blocks, Glyph, columns_of, folded, global_phase
-from tncircuit.gates import Gate
 
 _GAP, _ROW_GAP = 0.28, 0.9
 

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import Any
 
-from tncircuit.backends import import_extra
-from tncircuit.network import connect_nodes, gate_nodes
-from tncircuit.structure import Structure
+from tncircuit.arrays import import_extra
+from tncircuit.description.network import connect_nodes, gate_nodes
+from tncircuit.description.structure import Structure
 
 _LETTERS = {"H": "H", "ControlledPhase": "P", "Diagonal": "D", "U2": "U"}
 _PLACE_WIDTH, _WIRE_PITCH = 0.8, 1.5

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from tncircuit.backends import is_live, is_traced, to_numpy
-from tncircuit.gates import U2, ControlledPhase, Diagonal, Gate, H
+from tncircuit.arrays import is_live, is_traced, to_numpy
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H
 
 Blocks = Sequence[tuple[str, Sequence[int]]]
 

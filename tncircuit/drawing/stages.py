@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from tncircuit.drawing.canvas import FIXED, Canvas, Target
 from tncircuit.drawing.layout import folded
-from tncircuit.planning import Plan
+from tncircuit.planning.plan import Plan
 
 _PITCH, _STAGES_PER_ROW = 2.0, 12
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from tncircuit.description.gates import Gate
 from tncircuit.drawing.layout import Glyph, columns_of, folded, global_phase
-from tncircuit.gates import Gate
 
 _LINE_LENGTH = 88
 

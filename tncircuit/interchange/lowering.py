@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tncircuit.backends import Array, import_extra
+from tncircuit.arrays import Array, import_extra
 from tncircuit.circuit import Circuit
-from tncircuit.gates import U2, ControlledPhase, Diagonal, Gate, H
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H
 from tncircuit.storage import MOST_GATES
 
 _NOT_UNITARY = {"reset": "a reset", "initialize": "a reset", "measure": "a mid-circuit measurement"}

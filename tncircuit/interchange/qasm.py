@@ -5,7 +5,7 @@ import io
 import re
 from typing import Any
 
-from tncircuit.backends import import_extra
+from tncircuit.arrays import import_extra
 from tncircuit.circuit import Circuit
 from tncircuit.interchange.lowering import NotUnitary, from_qiskit
 from tncircuit.interchange.raising import to_qiskit

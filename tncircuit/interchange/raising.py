@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tncircuit.backends import Array, import_extra, to_numpy
+from tncircuit.arrays import Array, import_extra, to_numpy
 from tncircuit.circuit import Circuit
-from tncircuit.gates import U2, ControlledPhase, Diagonal, H, check_unitary
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H, check_unitary
 
 _FLIP = np.array([[0, 1], [1, 0]])
 

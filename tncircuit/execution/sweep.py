@@ -11,15 +11,15 @@ import jax
 import jax.numpy as jnp
 from autoray import do
 
-from tncircuit import backends
-from tncircuit.backends import Array
-from tncircuit.fusion import Stage
-from tncircuit.network import NodeTensors
-from tncircuit.paths import run_path
-from tncircuit.planning import Plan, stage_contractions
-from tncircuit.scanned_stages import scanned_tensors
-from tncircuit.schedule import PART, Product, Reorder, Scale, Step
-from tncircuit.structure import Structure, Values
+from tncircuit import arrays
+from tncircuit.arrays import Array
+from tncircuit.description.network import NodeTensors
+from tncircuit.description.structure import Structure, Values
+from tncircuit.execution.scanned_stages import scanned_tensors
+from tncircuit.planning.fusion import Stage
+from tncircuit.planning.paths import run_path
+from tncircuit.planning.plan import Plan, stage_contractions
+from tncircuit.planning.schedule import PART, Product, Reorder, Scale, Step
 
 # Single-precision numbers in one cache line.
 _LINE = 16
@@ -39,7 +39,7 @@ def stage_tensors(plan: Plan, structure: Structure, values: Values, dtype: Any) 
         run_path(stage_contractions(stage), [tensor_of(node) for node in stage.nodes])
         for stage in plan.stages
     )
-    return [backends.convert(tensor, tensor_of.backend, dtype) for tensor in tensors]
+    return [arrays.convert(tensor, tensor_of.backend, dtype) for tensor in tensors]
 
 
 def step_operands(plan: Plan, tensors: Sequence[Array]) -> list[Array]:
@@ -55,7 +55,7 @@ def step_operands(plan: Plan, tensors: Sequence[Array]) -> list[Array]:
 
 def adjoint_operand(operand: Array) -> Array:
     """What undoes an operand: the conjugate of a table, the transpose of real matrices."""
-    return operand.conj() if backends.dtype_of(operand).kind == "c" else operand.swapaxes(1, 2)
+    return operand.conj() if arrays.dtype_of(operand).kind == "c" else operand.swapaxes(1, 2)
 
 
 def adjoint_steps(steps: Sequence[Step]) -> list[Step]:
@@ -95,7 +95,7 @@ def _reordered(step: Reorder, state: Array) -> Array:
     last = len(step.axes) - 1
     position = step.axes.index(last)
     inner = math.prod(step.shape[axis] for axis in step.axes[position + 1 :])
-    if backends.backend_of(state) != "jax" or step.shape[last] % _LINE or inner < 64:
+    if arrays.backend_of(state) != "jax" or step.shape[last] % _LINE or inner < 64:
         return do("transpose", state, step.axes)
     # XLA transposes one number at a time, with strides that defeat the cache. Moving whole lines,
     # and turning them with a product by the identity, is several times faster.

@@ -8,11 +8,11 @@ from typing import Any
 
 import opt_einsum
 
-from tncircuit.backends import Array
+from tncircuit.arrays import Array
+from tncircuit.description.network import Labels
 from tncircuit.memory import format_bytes, machine_memory
-from tncircuit.network import Labels
-from tncircuit.paths import Contraction, Optimizer, Path, find_path, run_path, trace_path
-from tncircuit.planning import Sweep
+from tncircuit.planning.paths import Contraction, Optimizer, Path, find_path, run_path, trace_path
+from tncircuit.planning.plan import Sweep
 
 # A limit below this many numbers saves nothing, and slicing down to it would take for ever.
 _SMALLEST_LIMIT = 64

@@ -8,13 +8,15 @@ import jax
 import numpy as np
 from autoray import do
 
-from tncircuit import backends, kernels, planning
-from tncircuit.backends import Array
+from tncircuit import arrays
+from tncircuit.arrays import Array
+from tncircuit.description.structure import Structure, Values
+from tncircuit.execution import sweep
 from tncircuit.memory import require_memory
-from tncircuit.paths import Optimizer, run_path
-from tncircuit.planning import Plan
-from tncircuit.schedule import BATCH, PART, reorder
-from tncircuit.structure import Structure, Values
+from tncircuit.planning import plan as planning
+from tncircuit.planning.paths import Optimizer, run_path
+from tncircuit.planning.plan import Plan
+from tncircuit.planning.schedule import BATCH, PART, reorder
 
 # Stage operands of a circuit whose numbers are concrete, by plan and precision.
 OperandCache = dict[tuple[Plan, Any], list[Array]]
@@ -32,11 +34,11 @@ def apply(
 ) -> Array:
     x = x if hasattr(x, "shape") else np.asarray(x)
     axis = _checked_axis(x, axis, structure.n_wires)
-    backend = backends.choose_backend(backend, [x], values)
-    dtype = backends.complex_dtype(backends.dtype_of(x))
+    backend = arrays.choose_backend(backend, [x], values)
+    dtype = arrays.complex_dtype(arrays.dtype_of(x))
     batch = math.prod(x.shape) >> structure.n_wires
-    with backends.precision_scope(backend, dtype, [x, *values]):
-        x = backends.convert(x, backend, dtype)
+    with arrays.precision_scope(backend, dtype, [x, *values]):
+        x = arrays.convert(x, backend, dtype)
         if batch == 0:
             return x
         plan = planning.plan(structure, batch, optimize)
@@ -46,7 +48,7 @@ def apply(
         operands = build_operands(plan, structure, values, dtype, cache)
         if backend == "jax":
             return _run_compiled(plan, axis, [_for_jit(operand) for operand in operands], x)
-        operands = [backends.convert(o, backend, backends.dtype_of(o)) for o in operands]
+        operands = [arrays.convert(o, backend, arrays.dtype_of(o)) for o in operands]
         return _run(plan, axis, operands, x)
 
 
@@ -54,7 +56,7 @@ def build_operands(
     plan: Plan, structure: Structure, values: Values, dtype: Any, cache: OperandCache
 ) -> list[Array]:
     """What the plan multiplies by, built once per parameter value."""
-    if live := backends.live_backend(values):
+    if live := arrays.live_backend(values):
         return (_traced_operands if live == "jax" else _operands)(plan, structure, dtype, values)
     if (operands := cache.get((plan, dtype))) is None:
         if len(cache) >= _MOST_CACHED:
@@ -64,8 +66,8 @@ def build_operands(
 
 
 def _operands(plan: Plan, structure: Structure, dtype: Any, values: Values) -> list[Array]:
-    tensors = kernels.stage_tensors(plan, structure, values, dtype)
-    return kernels.step_operands(plan, tensors) if plan._einsums is None else tensors
+    tensors = sweep.stage_tensors(plan, structure, values, dtype)
+    return sweep.step_operands(plan, tensors) if plan._einsums is None else tensors
 
 
 # Outside jit, a gradient would otherwise compile each of the many small operations on its own.
@@ -73,8 +75,8 @@ _traced_operands = jax.jit(_operands, static_argnums=(0, 1, 2))
 
 
 def _for_jit(operand: Array) -> Array:
-    if backends.backend_of(operand) == "torch":
-        return backends.convert(operand, "jax", backends.dtype_of(operand))
+    if arrays.backend_of(operand) == "torch":
+        return arrays.convert(operand, "jax", arrays.dtype_of(operand))
     return operand
 
 
@@ -83,7 +85,7 @@ def _run(plan: Plan, axis: int, operands: Sequence[Array], x: Array) -> Array:
     if plan._einsums is None:
         layout = (PART, *plan._output_order, BATCH)
         steps = plan._steps + reorder(plan._layout, layout, plan.batch)
-        parts = kernels.run_steps(steps, operands, do("stack", [do("real", x), do("imag", x)]))
+        parts = sweep.run_steps(steps, operands, do("stack", [do("real", x), do("imag", x)]))
         result = _complex(*parts.reshape(2, -1))
     else:
         result = run_path(plan._einsums, [x.reshape((2,) * plan.n_wires + (-1,)), *operands])
@@ -94,14 +96,14 @@ _run_compiled = jax.jit(_run, static_argnums=(0, 1))
 
 
 def _complex(real: Array, imaginary: Array) -> Array:
-    if backends.backend_of(real) == "jax":
+    if arrays.backend_of(real) == "jax":
         return jax.lax.complex(real, imaginary)
     return real + 1j * imaginary
 
 
 def _checked_axis(x: Array, axis: int, n_wires: int) -> int:
     shape = tuple(x.shape)
-    if backends.dtype_of(x).kind not in "biufcV":
+    if arrays.dtype_of(x).kind not in "biufcV":
         raise TypeError(f"a circuit applies to numbers, got an array of {x.dtype}")
     if not -len(shape) <= axis < len(shape):
         raise ValueError(f"axis {axis} is out of range for an array of shape {shape}")

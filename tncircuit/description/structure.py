@@ -10,9 +10,9 @@ import autoray
 import jax
 import numpy as np
 
-from tncircuit import backends
-from tncircuit.backends import Array
-from tncircuit.gates import U2, ControlledPhase, Diagonal, Gate, H, unchecked_u2
+from tncircuit import arrays
+from tncircuit.arrays import Array
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H, unchecked_u2
 
 
 class Slot(NamedTuple):
@@ -53,11 +53,11 @@ class Values(NamedTuple):
     def dtype(self) -> np.dtype[Any]:
         """The precision of results that have no other input to follow."""
         held = [pool for pool in self[:2] if len(pool)] or [pool for pool in self if len(pool)]
-        return backends.complex_dtype(backends.dtype_of((held or [self.phases])[0]))
+        return arrays.complex_dtype(arrays.dtype_of((held or [self.phases])[0]))
 
     def pooled(self, backend: str, dtype: Any) -> tuple[Array, Array]:
         """All phases and all rotations, free ones first. A last phase of zero serves as padding."""
-        real = backends.real_dtype(dtype)
+        real = arrays.real_dtype(dtype)
         frozen = self[2:]
         if backend == "jax":
             frozen = jax.lax.stop_gradient(frozen)
@@ -153,7 +153,7 @@ def pack(
     for slot, numbers in described:
         if slot.tie in tied:
             first = tied[slot.tie]
-            if not backends.live_backend([first, numbers]) and not np.array_equal(first, numbers):
+            if not arrays.live_backend([first, numbers]) and not np.array_equal(first, numbers):
                 raise ValueError(
                     f"the gates tied by {slot.tie!r} have different values: "
                     "give them the same value, or different ties"
@@ -167,7 +167,7 @@ def pack(
 
 def unpack(structure: Structure, values: Values) -> tuple[Gate, ...]:
     """The gates that `pack` would turn into `structure` and `values`."""
-    values = Values(*(pool if backends.is_live(pool) else np.asarray(pool) for pool in values))
+    values = Values(*(pool if arrays.is_live(pool) else np.asarray(pool) for pool in values))
     return tuple(
         _gate(slot, getattr(values, slot.pool)[structure.span(index)])
         for index, slot in enumerate(structure.slots)
@@ -251,10 +251,10 @@ def _gate(slot: Slot, numbers: Array) -> Gate:
 
 def _packed(pool: str, parts: list[Array]) -> Array:
     is_rotations = pool.endswith("rotations")
-    kind = backends.complex_dtype if is_rotations else backends.real_dtype
-    live = [part for part in parts if backends.is_live(part)]
+    kind = arrays.complex_dtype if is_rotations else arrays.real_dtype
+    live = [part for part in parts if arrays.is_live(part)]
     if live:
-        return _joined(parts, backends.backend_of(live[0]), kind(backends.dtype_of(live[0])))
+        return _joined(parts, arrays.backend_of(live[0]), kind(arrays.dtype_of(live[0])))
     empty = np.zeros((0, 2, 2) if is_rotations else 0)
     packed = _joined([empty, *parts], "numpy", kind(np.float64))
     packed.flags.writeable = False
@@ -262,5 +262,5 @@ def _packed(pool: str, parts: list[Array]) -> Array:
 
 
 def _joined(parts: Sequence[Array], backend: str, dtype: Any) -> Array:
-    converted = [backends.convert(part, backend, dtype) for part in parts]
+    converted = [arrays.convert(part, backend, dtype) for part in parts]
     return autoray.do("concatenate", converted, like=backend)

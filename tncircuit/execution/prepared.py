@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tncircuit.backends import Array
-from tncircuit.kernels import adjoint_operand, adjoint_steps, run_steps
-from tncircuit.planning import Plan
-from tncircuit.schedule import BATCH, PART, Product, Step, reorder
+from tncircuit.arrays import Array
+from tncircuit.execution.sweep import adjoint_operand, adjoint_steps, run_steps
+from tncircuit.planning.plan import Plan
+from tncircuit.planning.schedule import BATCH, PART, Product, Step, reorder
 
 
 @jax.tree_util.register_dataclass

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from tncircuit.fusion import Stage
+from tncircuit.planning.fusion import Stage
 
 PART, BATCH = -1, -2
 

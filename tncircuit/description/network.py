@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import autoray
 import numpy as np
 
-from tncircuit import backends
-from tncircuit.backends import Array
-from tncircuit.gates import HADAMARD
-from tncircuit.structure import Structure, Values
+from tncircuit import arrays
+from tncircuit.arrays import Array
+from tncircuit.description.gates import HADAMARD
+from tncircuit.description.structure import Structure, Values
 
 Labels = tuple[int, ...]
 
@@ -95,15 +95,15 @@ class NodeTensors:
 
     def __init__(self, structure: Structure, values: Values, dtype: Any) -> None:
         self.structure = structure
-        self.backend = backends.live_backend(values) or "numpy"
+        self.backend = arrays.live_backend(values) or "numpy"
         self.dtype = np.dtype(np.complex128) if self.backend == "numpy" else dtype
         self.phases, self.rotations = values.pooled(self.backend, self.dtype)
-        self.hadamard = backends.convert(HADAMARD, self.backend, self.dtype)
+        self.hadamard = arrays.convert(HADAMARD, self.backend, self.dtype)
 
     def __call__(self, node: Node) -> Array:
         if node.target is None:
             angles = self.phases[self.phase_indices(node)].sum(0)
-            table = autoray.do("exp", 1j * backends.convert(angles, self.backend, self.dtype))
+            table = autoray.do("exp", 1j * arrays.convert(angles, self.backend, self.dtype))
             return table.reshape((2,) * len(node.wires))
         (gate,) = node.gates
         slot = self.structure.slots[gate]

@@ -14,7 +14,7 @@ from tests.circuits.reference import (
     random_states,
     seeds,
 )
-from tncircuit import slicing
+from tncircuit.queries import slicing
 
 PAULIS = {"I": np.eye(2), "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": np.diag([1, -1])}
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tncircuit import backends
-from tncircuit.backends import Array
-from tncircuit.network import Labels, Node, NodeTensors, connect_nodes, gate_nodes
-from tncircuit.paths import Optimizer
-from tncircuit.slicing import contract_to_number
-from tncircuit.structure import Structure, Values
+from tncircuit import arrays
+from tncircuit.arrays import Array
+from tncircuit.description.network import Labels, Node, NodeTensors, connect_nodes, gate_nodes
+from tncircuit.description.structure import Structure, Values
+from tncircuit.planning.paths import Optimizer
+from tncircuit.queries.slicing import contract_to_number
 
 _BASIS = np.eye(2)
 _PAULIS = {"I": _BASIS, "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
@@ -107,7 +107,7 @@ def _factors(
         # An identity needs no tensor, and would only widen the light cone.
         letters = [(w, p) for w, p in zip(inner, observable, strict=True) if p != "I"]
         return [((w,), np.array(_PAULIS[p])) for w, p in letters or [(inner[0], "I")]], True
-    matrix = backends.to_numpy(observable)
+    matrix = arrays.to_numpy(observable)
     if matrix.shape != (1 << len(inner),) * 2:
         raise ValueError(
             f"an observable on {len(inner)} wires has shape {(1 << len(inner),) * 2}, "
@@ -119,8 +119,8 @@ def _factors(
 def _contract(
     terms: Terms, values: Values, backend: str | None, optimize: Optimizer, memory_limit: Any
 ) -> Array:
-    backend, dtype = backends.choose_backend(backend, [], values), values.dtype
-    with backends.precision_scope(backend, dtype, values):
-        tensors = [backends.convert(tensor, backend, dtype) for _, tensor in terms]
+    backend, dtype = arrays.choose_backend(backend, [], values), values.dtype
+    with arrays.precision_scope(backend, dtype, values):
+        tensors = [arrays.convert(tensor, backend, dtype) for _, tensor in terms]
         inputs = [labels for labels, _ in terms]
         return contract_to_number(inputs, tensors, dtype.itemsize, optimize, memory_limit)

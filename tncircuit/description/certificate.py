@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tncircuit.structure import Structure
+from tncircuit.description.structure import Structure
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 import quimb.tensor as qtn
 
-from tncircuit import backends
-from tncircuit.network import NodeTensors, connect_nodes, gate_nodes
-from tncircuit.structure import Structure, Values
+from tncircuit import arrays
+from tncircuit.description.network import NodeTensors, connect_nodes, gate_nodes
+from tncircuit.description.structure import Structure, Values
 
 
 def to_quimb(structure: Structure, values: Values) -> qtn.TensorNetwork:
@@ -17,7 +17,7 @@ def to_quimb(structure: Structure, values: Values) -> qtn.TensorNetwork:
     nodes = gate_nodes(structure)
     network = connect_nodes(range(structure.n_wires), nodes)
     tensor_of = NodeTensors(structure, values, values.dtype)
-    identity = backends.convert(np.eye(2), tensor_of.backend, tensor_of.dtype)
+    identity = arrays.convert(np.eye(2), tensor_of.backend, tensor_of.dtype)
     on_diagonals = {
         label
         for node, labels in zip(nodes, network.inputs, strict=True)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import autoray
 import opt_einsum
 
-from tncircuit.backends import Array, backend_of
-from tncircuit.network import Labels
+from tncircuit.arrays import Array, backend_of
+from tncircuit.description.network import Labels
 
 Optimizer: TypeAlias = Any
 Path: TypeAlias = tuple[tuple[int, ...], ...]

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import opt_einsum
 
-from tncircuit.fusion import Stage, fuse
+from tncircuit.description.network import Labels, connect, connect_nodes
+from tncircuit.description.structure import Structure
 from tncircuit.memory import format_bytes
-from tncircuit.network import Labels, connect, connect_nodes
-from tncircuit.paths import Contraction, Optimizer, Path, find_path, trace_path
-from tncircuit.schedule import Layout, Product, Reorder, Step, schedule
-from tncircuit.structure import Structure
+from tncircuit.planning.fusion import Stage, fuse
+from tncircuit.planning.paths import Contraction, Optimizer, Path, find_path, trace_path
+from tncircuit.planning.schedule import Layout, Product, Reorder, Step, schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

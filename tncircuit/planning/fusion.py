@@ -9,8 +9,8 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from tncircuit.network import Node, diagonal_node, gate_node
-from tncircuit.structure import Structure
+from tncircuit.description.network import Node, diagonal_node, gate_node
+from tncircuit.description.structure import Structure
 
 # These two bound the work per stage, which keeps planning linear in the number of gates.
 _LOOKAHEAD = 600

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tncircuit.backends import Array
-from tncircuit.fusion import Stage
-from tncircuit.network import Node, NodeTensors, values_on
+from tncircuit.arrays import Array
+from tncircuit.description.network import Node, NodeTensors, values_on
+from tncircuit.planning.fusion import Stage
 
 
 def scanned_tensors(stages: Sequence[Stage], source: NodeTensors) -> list[Array]:

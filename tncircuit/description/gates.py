@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import autoray
 import numpy as np
 
-from tncircuit.backends import (
+from tncircuit.arrays import (
     Array,
     backend_of,
     complex_dtype,

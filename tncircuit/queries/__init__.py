@@ -1,0 +1,1 @@
+"""Numbers asked of circuit |0...0>: amplitudes and expectation values."""

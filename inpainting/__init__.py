@@ -1,15 +1,16 @@
 """Fill in an image from a few of its pixels, with trained circuits."""
 
-from inpainting.evaluation.methods import Method
-from inpainting.evaluation.sweep import evaluate
 from inpainting.filling import inpaint
-from inpainting.model_files import load_model, load_transform
-from inpainting.recovery import recover
-from inpainting.tiles.model import TileModel
+from inpainting.models.catalogue import load_model, load_transform
+from inpainting.models.tiles.model import TileModel
+from inpainting.paper.evaluation.methods import Method
+from inpainting.paper.evaluation.sweep import evaluate
 from inpainting.training.loop import TrainingDiverged
 from inpainting.training.tiles import train
 from inpainting.training.transform import train_transform
-from inpainting.transforms import CircuitTransform, Transform
+from inpainting.transforms.circuit import CircuitTransform
+from inpainting.transforms.interface import Transform
+from inpainting.transforms.recovery import recover
 
 __all__ = [
     "CircuitTransform",

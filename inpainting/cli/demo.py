@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 from inpainting.cli.messages import check_output
+from inpainting.files.samples import sample_photograph
 from inpainting.filling import inpaint
-from inpainting.masks import random_mask
-from inpainting.metrics import psnr
-from inpainting.model_files import DEFAULT_MODEL
-from inpainting.samples import sample_photograph
+from inpainting.images.masks import random_mask
+from inpainting.images.metrics import psnr
+from inpainting.models.catalogue import DEFAULT_MODEL
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from inpainting.diagrams.panels import image_panels, save_figure
+    from inpainting.paper.diagrams.panels import image_panels, save_figure
 
     check_output(options.output)
     image = sample_photograph()

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from inpainting.cli.messages import warn
-from inpainting.evaluation.methods import NAMES
-from inpainting.evaluation.sweep import evaluate
-from inpainting.evaluation.timing import record_step_times
+from inpainting.paper.evaluation.methods import NAMES
+from inpainting.paper.evaluation.sweep import evaluate
+from inpainting.paper.evaluation.timing import record_step_times
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

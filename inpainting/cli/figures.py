@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from inpainting.cli.messages import warn
-from inpainting.evaluation.summary import Results
+from inpainting.paper.evaluation.summary import Results
 
 # A checkout of the project holds the results of its own run. A wheel does not.
 _RECORDED = Path(__file__).parents[2] / "figures" / "results"
@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from inpainting.diagrams import atoms, comparison, construction
-    from inpainting.diagrams.panels import save_figure
+    from inpainting.paper.diagrams import atoms, comparison, construction
+    from inpainting.paper.diagrams.panels import save_figure
 
     recorded = (path for path in (Path("figures", "results"), _RECORDED) if path.is_dir())
     folder = options.results or next(recorded, None)

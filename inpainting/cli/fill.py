@@ -7,12 +7,12 @@ from pathlib import Path
 from tqdm import tqdm
 
 from inpainting.cli.messages import check_output, describe, warn
-from inpainting.cluster import run_jobs
-from inpainting.file_filling import Filled, FillJob, fill_file
 from inpainting.files import image_paths
+from inpainting.files.cluster import run_jobs
 from inpainting.files.coordinates import ORDERS
 from inpainting.files.gaps import Gaps
-from inpainting.model_files import DEFAULT_MODEL, load_model
+from inpainting.files.jobs import Filled, FillJob, fill_file
+from inpainting.models.catalogue import DEFAULT_MODEL, load_model
 
 _OVERWRITE = "choose another, or pass --overwrite"
 

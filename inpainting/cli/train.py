@@ -8,9 +8,9 @@ import jax
 
 from inpainting.cli.messages import check_output, warn
 from inpainting.files.folders import is_div2k, read_images, split_paths
-from inpainting.model_files import DEFAULT_MODEL, load_model
-from inpainting.pixels import Pixels
-from inpainting.tiles.model import TileModel
+from inpainting.images.pixels import Pixels
+from inpainting.models.catalogue import DEFAULT_MODEL, load_model
+from inpainting.models.tiles.model import TileModel
 from inpainting.training.loop import TrainingDiverged
 from inpainting.training.tiles import train
 from inpainting.training.transform import TRAINABLE, train_transform

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from inpainting.masks import Mask
+from inpainting.images.masks import Mask
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 ORDERS = {"xy": (1, 0), "yx": (0, 1)}

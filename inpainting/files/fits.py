@@ -9,7 +9,7 @@ import numpy as np
 
 import tncircuit as tn
 from inpainting.files.picture import Picture, Refused, check_size
-from inpainting.pixels import Pixels, cast_like
+from inpainting.images.pixels import Pixels, cast_like
 
 fits = tn.import_extra("astropy.io.fits", "fits")
 

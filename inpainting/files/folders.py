@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from inpainting.files import image_paths, read_picture
-from inpainting.pixels import Pixels
+from inpainting.images.pixels import Pixels
 
 # The paper's split of DIV2K's 800 training and 100 validation images.
 _DIV2K = {

@@ -8,8 +8,8 @@ import numpy as np
 
 from inpainting.files import coordinates, read_picture
 from inpainting.files.picture import Picture
-from inpainting.masks import Mask
-from inpainting.pixels import Pixels
+from inpainting.images.masks import Mask
+from inpainting.images.pixels import Pixels
 
 
 @dataclass(frozen=True)

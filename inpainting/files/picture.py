@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from inpainting.pixels import Pixels
+from inpainting.images.pixels import Pixels
 
 MOST_VALUES = 2**30
 

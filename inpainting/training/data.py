@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from inpainting.masks import Mask, random_mask
-from inpainting.metrics import psnr
-from inpainting.pixels import grey_crop, pad_to, to_unit_range
-from inpainting.transforms import Array
+from inpainting.images.arrays import Array
+from inpainting.images.masks import Mask, random_mask
+from inpainting.images.metrics import psnr
+from inpainting.images.pixels import grey_crop, pad_to, to_unit_range
 
 
 def checked_images(images: Iterable[Array], what: str) -> list[Array]:

@@ -11,9 +11,9 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from inpainting.images.arrays import Array
 from inpainting.training import checkpoints
 from inpainting.training.parallel import mean_over_batch
-from inpainting.transforms import Array
 
 _CHECK_EVERY = 20
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from inpainting.images.arrays import Array
 from inpainting.training.loop import TrainingDiverged
 from inpainting.training.transform import train_transform
-from inpainting.transforms import Array
 
 LEARNING_RATES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 CAYLEY_STEPS = (0.0005, 0.002, 0.008, 0.03, 0.12)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inpainting import patterns
-from inpainting.masks import Mask, random_mask
-from inpainting.pixels import Pixels, to_grey
-from inpainting.tiles.overview import overview_of, summarise
-from inpainting.tiles.problem import Problem, pose
+from inpainting.images import patterns
+from inpainting.images.masks import Mask, random_mask
+from inpainting.images.overview import overview_of, summarise
+from inpainting.images.pixels import Pixels, to_grey
+from inpainting.models.tiles.problem import Problem, pose
 from inpainting.training.data import random_crop
 
 CROP = (96, 96)

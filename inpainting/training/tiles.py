@@ -9,13 +9,13 @@ import numpy as np
 
 import tncircuit as tn
 from inpainting.filling import inpaint
-from inpainting.masks import check_rate
-from inpainting.tiles.model import LAYERS, TileModel, untrained
-from inpainting.tiles.solver import solve
+from inpainting.images.arrays import Array
+from inpainting.images.masks import check_rate
+from inpainting.models.tiles.model import LAYERS, TileModel, untrained
+from inpainting.models.tiles.solver import solve
 from inpainting.training import data
 from inpainting.training.loop import Task, check_counts, descend
 from inpainting.training.tile_examples import draw_example
-from inpainting.transforms import Array
 
 # The solver wraps around a crop's edges, so the pixels nearest to them are not scored.
 _INNER = np.s_[:, 5:-5, 5:-5]

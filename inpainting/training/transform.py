@@ -8,14 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 import tncircuit as tn
-from inpainting.baselines.unconstrained import UnconstrainedTransform
-from inpainting.masks import check_rate, random_mask
-from inpainting.model_files import Size, untrained_transform
-from inpainting.pixels import to_grey
-from inpainting.recovery import budget_to_k, recover, unroll
+from inpainting.images.arrays import Array
+from inpainting.images.masks import check_rate, random_mask
+from inpainting.images.pixels import to_grey
+from inpainting.models.catalogue import Size, untrained_transform
 from inpainting.training import data
 from inpainting.training.loop import Task, check_counts, descend
-from inpainting.transforms import Array, CircuitTransform
+from inpainting.transforms.circuit import CircuitTransform
+from inpainting.transforms.recovery import budget_to_k, recover, unroll
+from inpainting.transforms.unconstrained import UnconstrainedTransform
 
 # Adam's rate and the Cayley step of each model, as chosen on validation images.
 _STEP_SIZES = {

@@ -13,9 +13,9 @@ import numpy as np
 from inpainting import inpaint
 from inpainting.files import image_paths
 from inpainting.files.folders import read_images
-from inpainting.masks import random_mask
-from inpainting.metrics import psnr
-from inpainting.tiles.model import TileModel, untrained
+from inpainting.images.masks import random_mask
+from inpainting.images.metrics import psnr
+from inpainting.models.tiles.model import TileModel, untrained
 from inpainting.training.data import validation_crops
 from inpainting.training.tiles import train
 

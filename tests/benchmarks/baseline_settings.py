@@ -8,11 +8,11 @@ import sys
 
 import numpy as np
 
-from inpainting.baselines import proximal_gradient, singular_value_projection, tensor_train
 from inpainting.files import image_paths
 from inpainting.files.folders import read_images
-from inpainting.masks import random_mask
-from inpainting.metrics import psnr
+from inpainting.images.masks import random_mask
+from inpainting.images.metrics import psnr
+from inpainting.paper.baselines import proximal_gradient, singular_value_projection, tensor_train
 from inpainting.training.data import validation_crops
 
 GRIDS = {

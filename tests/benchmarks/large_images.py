@@ -14,10 +14,10 @@ from skimage import data
 
 from inpainting import load_model
 from inpainting.cli import main as command_line
-from inpainting.masks import random_mask
-from inpainting.metrics import psnr
-from inpainting.pixels import pad_to, to_grey
-from inpainting.tiles.filling import fill_with_tiles
+from inpainting.filling.in_memory import fill_with_tiles
+from inpainting.images.masks import random_mask
+from inpainting.images.metrics import psnr
+from inpainting.images.pixels import pad_to, to_grey
 from tests.benchmarks.timing import in_own_process, peak_gigabytes, seconds
 
 

@@ -17,13 +17,13 @@ from PIL import Image
 from skimage.restoration import inpaint_biharmonic
 
 from inpainting import inpaint
-from inpainting.baselines.linear import linear_interpolation
+from inpainting.files.samples import sample_photograph
 from inpainting.files.tables import read_table
-from inpainting.masks import random_mask
-from inpainting.metrics import psnr
-from inpainting.patterns import PATTERNS
-from inpainting.pixels import centre_crop
-from inpainting.samples import sample_photograph
+from inpainting.images.masks import random_mask
+from inpainting.images.metrics import psnr
+from inpainting.images.patterns import PATTERNS
+from inpainting.images.pixels import centre_crop
+from inpainting.paper.baselines.linear import linear_interpolation
 from tests.benchmarks.timing import first_and_best, seconds
 
 
@@ -124,7 +124,7 @@ def speed(options):
 
 
 def picture(options):
-    from inpainting.diagrams.panels import image_panels, save_figure
+    from inpainting.paper.diagrams.panels import image_panels, save_figure
 
     image, observed = sample_photograph(), random_mask((512, 512), 0.1, 0)
     titles = {

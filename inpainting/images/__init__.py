@@ -1,0 +1,1 @@
+"""Masks, pixel conversions, summaries and scores: plain array code."""

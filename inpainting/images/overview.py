@@ -1,0 +1,89 @@
+"""The little that one part of an image needs to know about the whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpainting.images import pyramid
+from inpainting.images.masks import Mask, require_observed_in_each
+from inpainting.images.pixels import Pixels
+
+# The side of the blocks that an overview summarises.
+BLOCK = 8
+
+_SWEEPS = 8
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Per channel: the range and mean of what is observed, and a coarse fill of the image.
+
+    `guide` has one normalised value a block. `related` is 1 for each two channels that show the
+    same scene, and the rows of `mixing` decorrelate those.
+    """
+
+    low: Pixels
+    high: Pixels
+    mean: Pixels
+    guide: Pixels
+    mixing: Pixels
+    related: Pixels
+
+    def normalised(self, values: Pixels) -> Pixels:
+        result: Pixels = (values - self.mean) / _scale(self.low, self.high)
+        return result.astype(np.float32)
+
+    def restored(self, normalised: Pixels) -> Pixels:
+        """The inverse of `normalised`, held within the range of the observed values."""
+        values = normalised * _scale(self.low, self.high) + self.mean
+        return np.clip(values, self.low, self.high)
+
+
+def summarise(values: Pixels, observed: Mask) -> Pixels:
+    """(channels, height, width) to the (mean, count, least, greatest) of each block."""
+    extra = [(0, 0), *((0, -side % BLOCK) for side in values.shape[1:])]
+    known = np.pad(observed, extra)
+    numbers = np.pad(np.where(observed, values, 0).astype(np.float64), extra)
+
+    def reduce(operation: np.ufunc, array: Pixels) -> Pixels:
+        rows = operation.reduce(array.reshape(len(array), -1, BLOCK, array.shape[2]), 2)
+        blocks: Pixels = operation.reduce(rows.reshape(*rows.shape[:2], -1, BLOCK), 3)
+        return blocks
+
+    counts = reduce(np.add, known)
+    least = reduce(np.minimum, np.where(known, numbers, np.inf))
+    greatest = reduce(np.maximum, np.where(known, numbers, -np.inf))
+    return np.stack([reduce(np.add, numbers) / np.maximum(counts, 1), counts, least, greatest])
+
+
+def overview_of(summary: Pixels) -> Overview:
+    means, counts, least, greatest = summary
+    require_observed_in_each(counts)
+    low, high = least.min((1, 2), keepdims=True), greatest.max((1, 2), keepdims=True)
+    mean = (means * (counts / counts.sum((1, 2), keepdims=True))).sum((1, 2), keepdims=True)
+    mean = np.clip(mean, low, high)
+    sums = (
+        (np.where(counts > 0, np.clip(means, low, high), mean) - mean) / _scale(low, high) * counts
+    )
+    guide = pyramid.interpolate(sums.astype(np.float32), counts.astype(np.float32), _SWEEPS)
+    return Overview(low, high, mean, guide, *_decorrelation(guide))
+
+
+def _scale(low: Pixels, high: Pixels) -> Pixels:
+    return np.where(high > low, high - low, 1.0)
+
+
+def _decorrelation(guide: Pixels) -> tuple[Pixels, Pixels]:
+    detail = (guide - pyramid.smooth(guide)).reshape(len(guide), -1).astype(np.float64)
+    detail /= np.linalg.norm(detail, axis=1, keepdims=True) + 1e-5
+    correlation, channels = detail @ detail.T, len(guide)
+    # Mixing unrelated channels harms them all, and the fewer the blocks, the more chance can do.
+    linked = abs(correlation) > np.clip(4 / np.sqrt(detail.shape[1]), 0.3, 0.7)
+    related = np.linalg.matrix_power(linked | np.eye(channels, dtype=bool), channels)
+    # Unequal diagonals settle the axes of chroma, where any rotation would be nearly as good.
+    correlation += np.diag(np.linspace(0, 0.2, channels))
+    mixing = np.zeros((channels, channels), np.float32)
+    for members in np.unique(related, axis=0):
+        group = np.ix_(members, members)
+        mixing[group] = np.linalg.eigh(correlation[group])[1].T
+    return mixing, related.astype(np.float32)

@@ -1,0 +1,1 @@
+"""The paper's baselines, evaluation and diagrams. Only the command line builds on them."""

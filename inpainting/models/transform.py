@@ -61,6 +61,6 @@ def _held_out_budget(transform: Transform, values: Pixels, observed: Mask) -> fl
     while untried := {best - 1, best, best + 1} & set(range(len(BUDGETS))) - set(errors):
         for index in untried:
             estimate = recover(values, rest, transform, budget_to_k(BUDGETS[index], rest), _STEPS)
-            errors[index] = np.mean((estimate - values)[held_out] ** 2)
+            errors[index] = float(np.mean((estimate - values)[held_out] ** 2))
         best = min(errors, key=errors.__getitem__)
     return BUDGETS[best]

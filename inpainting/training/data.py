@@ -6,14 +6,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
-from inpainting.images.arrays import Array
 from inpainting.images.masks import Mask, random_mask
 from inpainting.images.metrics import psnr
-from inpainting.images.pixels import grey_crop, pad_to, to_unit_range
+from inpainting.images.pixels import Pixels, grey_crop, pad_to, to_unit_range
 
 
-def checked_images(images: Iterable[Array], what: str) -> list[Array]:
+def checked_images(images: Iterable[ArrayLike], what: str) -> list[Pixels]:
     arrays = [np.asarray(image) for image in images]
     if not arrays:
         raise ValueError(f"there are no {what} images: pass at least one")
@@ -28,20 +28,20 @@ def checked_images(images: Iterable[Array], what: str) -> list[Array]:
     return arrays
 
 
-def compact(image: Array) -> Array:
+def compact(image: Pixels) -> Pixels:
     """8-bit images stay so until they are cropped, which lets a large data set fit in memory."""
     return image if image.dtype == np.uint8 else to_unit_range(image)
 
 
-def validation_crops(images: Iterable[Array], shape: tuple[int, int]) -> list[Array]:
+def validation_crops(images: Iterable[ArrayLike], shape: tuple[int, int]) -> list[Pixels]:
     return [grey_crop(image, shape) for image in checked_images(images, "validation")]
 
 
 def validator(
-    images: Iterable[Array] | None,
+    images: Iterable[ArrayLike] | None,
     shape: tuple[int, int],
     rate: float,
-    fill: Callable[[Any, Array, Mask], Array],
+    fill: Callable[[Any, Pixels, Mask], Any],
 ) -> Callable[[Any], float] | None:
     """A model's mean PSNR under `fill(model, image, observed)`, each image with a fixed mask."""
     if images is None:
@@ -51,7 +51,7 @@ def validator(
     return lambda model: float(np.mean([psnr(x, fill(model, x, mask)) for x, mask in cases]))
 
 
-def random_crop(image: Array, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+def random_crop(image: Pixels, shape: tuple[int, int], rng: np.random.Generator) -> Pixels:
     """A crop in [0, 1] of a `compact` image, which is mirrored out first if it is too small."""
     image = pad_to(image, shape)
     top, left = (rng.integers(image.shape[axis] - shape[axis] + 1) for axis in (0, 1))

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 import tncircuit as tn
 from inpainting.filling import inpaint
@@ -27,7 +28,7 @@ _CIRCUIT_RATE = 0.2
 
 
 def train(
-    images: Iterable[Array],
+    images: Iterable[ArrayLike],
     start: TileModel | None = None,
     *,
     steps: int | None = None,
@@ -36,7 +37,7 @@ def train(
     learning_rate: float | None = None,
     optimizer: Any = None,
     seed: int = 0,
-    validation: Iterable[Array] | None = None,
+    validation: Iterable[ArrayLike] | None = None,
     validate_every: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 import tncircuit as tn
 from inpainting.images.arrays import Array
@@ -31,7 +32,7 @@ TRAINABLE = tuple(_STEP_SIZES)
 
 
 def train_transform(
-    images: Iterable[Array],
+    images: Iterable[ArrayLike],
     start: str | CircuitTransform = "qft-diagonals",
     *,
     size: Size | None = None,
@@ -44,7 +45,7 @@ def train_transform(
     cayley_step: float | None = None,
     optimizer: Any = None,
     seed: int = 0,
-    validation: Iterable[Array] | None = None,
+    validation: Iterable[ArrayLike] | None = None,
     validate_every: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,

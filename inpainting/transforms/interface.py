@@ -87,7 +87,7 @@ class PlainFrame:
         return jnp.real(self.inverse(jax.lax.complex(*parts) if len(parts) == 2 else parts[0]))
 
 
-def wire_counts(size: int | tuple[int, int]) -> tuple[int, int]:
+def wire_counts(size: int | tuple[int, ...]) -> tuple[int, int]:
     """The wires of the two registers that index an image of this size."""
     sides = np.atleast_1d(size)
     if sides.dtype.kind not in "iu" or sides.shape not in {(1,), (2,)} or sides.min() < 2:

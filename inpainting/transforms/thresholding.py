@@ -31,7 +31,7 @@ class _Bracket(NamedTuple):
 
 def threshold(parts: Array, k: Array, guess: Array, soft: bool) -> tuple[Array, Array]:
     """Threshold at the k-th largest magnitude. Also returns its square, to be the next `guess`."""
-    energy = sum(part * part for part in parts)
+    energy = jnp.asarray(sum(part * part for part in parts))
     cutoff = checkpoint_name(kth_largest(lax.stop_gradient(energy), k, guess), CUTOFF_NAME)
     slack = _TIE_TOLERANCE[cutoff.dtype.name] * cutoff
     if not soft:

@@ -1,5 +1,6 @@
 """What the solver is given for one canvas: data, a smooth start, and the density of samples."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Problem(NamedTuple):
     data: Array
     observed: Array
     densities: Array  # The mask under ever wider blurs, along a first axis.
-    coverage: dict[int, Array]  # By tile side, six numbers on how each tile is sampled.
+    coverage: Mapping[int, Array]  # By tile side, six numbers on how each tile is sampled.
     base: Array
     mixing: Array  # An orthogonal matrix that decorrelates the channels.
     related: Array  # 1 for each two channels that show the same scene, and 0 for others.

@@ -6,14 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.images.arrays import Array
+from inpainting.images.arrays import Array, full_precision
 from inpainting.images.masks import Mask
+from inpainting.images.pixels import Pixels
 
 # The weight of the nuclear norm, as a share of the largest singular value of the data.
 WEIGHTS = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2)
 
 
-def complete(image: Array, observed: Mask, weight: float, steps: int = 30) -> tuple[Array, int]:
+def complete(image: Pixels, observed: Mask, weight: float, steps: int = 30) -> tuple[Pixels, int]:
     """The estimate, and how many reals its factors hold."""
     mean = image[observed].mean()
     estimate, rank = _descend(np.where(observed, image - mean, 0), observed, weight, steps)
@@ -21,6 +22,7 @@ def complete(image: Array, observed: Mask, weight: float, steps: int = 30) -> tu
 
 
 @functools.partial(jax.jit, static_argnums=3)
+@full_precision
 def _descend(data: Array, observed: Array, weight: Array, steps: int) -> tuple[Array, Array]:
     largest = jnp.linalg.norm(data, 2)
 

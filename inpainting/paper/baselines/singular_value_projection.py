@@ -6,13 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.images.arrays import Array
+from inpainting.images.arrays import Array, full_precision
 from inpainting.images.masks import Mask
+from inpainting.images.pixels import Pixels
 
 RANKS = (1, 2, 3, 4, 6, 10)
 
 
-def complete(image: Array, observed: Mask, rank: float, steps: int = 10) -> tuple[Array, int]:
+def complete(image: Pixels, observed: Mask, rank: float, steps: int = 10) -> tuple[Pixels, int]:
     """The estimate, and how many reals its factors hold."""
     rank = min(int(rank), *image.shape)
     mean = image[observed].mean()
@@ -21,6 +22,7 @@ def complete(image: Array, observed: Mask, rank: float, steps: int = 10) -> tupl
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
+@full_precision
 def _project(data: Array, observed: Array, rank: int, steps: int) -> Array:
     def misfit(estimate: Array) -> Array:
         return jnp.where(observed, data - estimate, 0)

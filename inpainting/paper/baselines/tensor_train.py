@@ -11,8 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.images.arrays import Array
+from inpainting.images.arrays import Array, full_precision
 from inpainting.images.masks import Mask
+from inpainting.images.pixels import Pixels
 from inpainting.images.pyramid import halve
 from inpainting.transforms.interface import wire_counts
 
@@ -25,8 +26,8 @@ Train = Sequence[Array]
 
 
 def complete(
-    image: Array, observed: Mask, rank: float, steps: int = 20, learning_rate: float = 0.02
-) -> tuple[Array, int]:
+    image: Pixels, observed: Mask, rank: float, steps: int = 20, learning_rate: float = 0.02
+) -> tuple[Pixels, int]:
     """The estimate, and how many reals its cores hold. `steps` of Adam are taken at each level."""
     levels, column_levels = wire_counts(image.shape)
     if levels != column_levels:
@@ -46,6 +47,7 @@ def complete(
 
 
 @functools.partial(jax.jit, static_argnums=3)
+@full_precision
 def fit(train: Train, target: Array, weights: Array, steps: int, learning_rate: float) -> Train:
     """A fresh Adam with a warm-up. Each core moves in proportion to the size of its entries."""
     import optax
@@ -67,6 +69,7 @@ def fit(train: Train, target: Array, weights: Array, steps: int, learning_rate: 
     return fitted
 
 
+@full_precision
 def contracted(train: Train) -> Array:
     """All entries, in interleaved order. Meeting in the middle keeps the products small."""
     if len(train) == 1:

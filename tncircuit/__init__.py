@@ -1,16 +1,14 @@
 """Circuits as explicit tensor networks over bit wires."""
 
 from tncircuit import archive, storage
-from tncircuit.arrays import import_extra
 from tncircuit.circuit import Circuit
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H
 from tncircuit.execution.prepared import PreparedCircuit
+from tncircuit.extras import import_extra
 from tncircuit.families import butterfly, qft
-from tncircuit.interchange.lowering import from_qiskit
-from tncircuit.interchange.qasm import from_qasm
+from tncircuit.loading import from_qasm, from_qiskit, load
 from tncircuit.optimizers import cayley, with_cayley
-from tncircuit.planning.plan import Plan
-from tncircuit.storage import load
+from tncircuit.plan import Plan
 
 __all__ = [
     "U2",

@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from tncircuit.arrays import Array
+from numpy.typing import ArrayLike, NDArray
 
 __all__ = ["atomic_path", "read", "write"]
 
@@ -47,7 +46,7 @@ def write(
     kind: str,
     version: int,
     header: Mapping[str, Any],
-    arrays: Mapping[str, Array],
+    arrays: Mapping[str, ArrayLike],
 ) -> None:
     """Write an archive atomically. Equal contents give equal bytes."""
     members = {_HEADER: json.dumps({"format": kind, "version": version, **header}).encode()}
@@ -64,7 +63,7 @@ def write(
 @contextlib.contextmanager
 def read(
     path: str | os.PathLike[str], kind: str, version: int
-) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
+) -> Iterator[tuple[dict[str, Any], dict[str, NDArray[Any]]]]:
     """Yield the header and arrays of a `kind` file, of at most that version.
 
     Whatever goes wrong in the block is blamed on the file, and becomes one ValueError.
@@ -96,7 +95,7 @@ def _blaming(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
         ) from error
 
 
-def _contents(file: Any) -> tuple[dict[str, Any], dict[str, Array]]:
+def _contents(file: Any) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     with zipfile.ZipFile(file) as archive:
         members = archive.infolist()
         if sum(member.file_size for member in members) > MOST_BYTES:
@@ -109,7 +108,7 @@ def _contents(file: Any) -> tuple[dict[str, Any], dict[str, Array]]:
     return header, {name.removesuffix(".npy"): _array(data) for name, data in contents.items()}
 
 
-def _array(data: bytes) -> Array:
+def _array(data: bytes) -> NDArray[Any]:
     stream = io.BytesIO(data)
     if np.lib.format.read_magic(stream) != (1, 0):
         raise ValueError("an array has an unknown .npy version")

@@ -1,66 +1,74 @@
 """What differs between array libraries: telling them apart, converting, and precision."""
 
-import contextlib
-import importlib
-from collections.abc import Sequence
-from types import ModuleType
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import autoray
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-Array: TypeAlias = Any
-
-BACKENDS = ("jax", "numpy", "torch")
-
-
-def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra installs it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"{module} is needed here but is not installed: "
-            f"install the '{extra}' extra, tncircuit[{extra}]"
-        ) from error
+from tncircuit.extras import import_extra
 
 
-def backend_of(array: Array) -> str:
+class Array(Protocol):
+    """What the arrays of NumPy, JAX and PyTorch have in common."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def ndim(self) -> int: ...
+    @property
+    def dtype(self) -> Any: ...
+    @property
+    def real(self) -> "Array": ...
+    def reshape(self, *shape: Any, **options: Any) -> "Array": ...
+    def swapaxes(self, first: int, second: int, /) -> "Array": ...
+    def conj(self) -> "Array": ...
+    def sum(self, *axis: Any, **options: Any) -> "Array": ...
+    def __array__(self) -> NDArray[Any]: ...
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Any]: ...
+    def __getitem__(self, index: Any, /) -> "Array": ...
+    def __float__(self) -> float: ...
+    def __abs__(self) -> "Array": ...
+    def __neg__(self) -> "Array": ...
+    def __add__(self, other: Any, /) -> "Array": ...
+    def __sub__(self, other: Any, /) -> "Array": ...
+    def __mul__(self, other: Any, /) -> "Array": ...
+
+
+ArrayLike: TypeAlias = Array | complex | Sequence["ArrayLike"]
+
+
+def backend_of(array: object) -> str:
     """The library that owns `array`. Python numbers and lists count as NumPy's."""
     if isinstance(array, jax.Array):
         return "jax"
     return "torch" if autoray.infer_backend(array) == "torch" else "numpy"
 
 
-def is_traced(array: Array) -> bool:
+def as_array(value: Any) -> Array:
+    """`value` itself if it is an array of any library, and otherwise as one of NumPy's."""
+    return value if hasattr(value, "shape") else np.asarray(value)
+
+
+def is_traced(array: object) -> bool:
     return isinstance(array, jax.core.Tracer)
 
 
-def is_live(array: Array) -> bool:
+def is_live(array: object) -> bool:
     """Whether a derivative or a trace may flow through `array`, so that NumPy must not read it."""
     return is_traced(array) or backend_of(array) == "torch"
 
 
-def live_backend(arrays: Sequence[Array]) -> str | None:
+def live_backend(arrays: Iterable[object]) -> str | None:
     """The backend that the live ones among `arrays` tie a computation to."""
     return next((backend_of(array) for array in arrays if is_live(array)), None)
 
 
-def choose_backend(name: str | None, data: Sequence[Array], parameters: Sequence[Array]) -> str:
-    """The backend asked for by name, or else the one that the data or the parameters belong to."""
-    if name is not None and name not in BACKENDS:
-        raise ValueError(f"unknown backend {name!r}: choose one of {', '.join(BACKENDS)}")
-    if name is not None:
-        return name
-    if bound := live_backend([*parameters, *data]):
-        return bound
-    owners = {backend_of(array) for array in data or parameters}
-    return "jax" if "jax" in owners else "numpy"
-
-
-def dtype_of(array: Array) -> np.dtype[Any]:
+def dtype_of(array: Any) -> np.dtype[Any]:
     """The NumPy name of the type of `array`, whoever owns it."""
     if backend_of(array) == "torch":
         name = autoray.get_dtype_name(array)
@@ -68,37 +76,26 @@ def dtype_of(array: Array) -> np.dtype[Any]:
     return np.dtype(array.dtype) if hasattr(array, "dtype") else np.asarray(array).dtype
 
 
-def complex_dtype(dtype: Any) -> np.dtype[Any]:
+def complex_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     """complex128 for 64-bit numbers, complex64 for anything narrower."""
     dtype = np.dtype(dtype)
     double = dtype.itemsize >= (16 if dtype.kind == "c" else 8)
     return np.dtype(np.complex128 if double else np.complex64)
 
 
-def real_dtype(dtype: Any) -> np.dtype[Any]:
+def real_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     """The type of the real part of `complex_dtype(dtype)`."""
     return np.finfo(complex_dtype(dtype)).dtype
 
 
-def precision_scope(
-    backend: str, dtype: Any, arrays: Sequence[Array]
-) -> contextlib.AbstractContextManager[Any]:
-    """Let JAX keep 64-bit input for one call. Inside a trace the caller's setting rules."""
-    if backend != "jax" or real_dtype(dtype) != np.float64:
-        return contextlib.nullcontext()
-    # Within jit even a constant comes out traced, although the arrays may all be concrete.
-    traced = any(map(is_traced, (*arrays, jax.device_put(np.float32(0)))))
-    return contextlib.nullcontext() if traced else jax.enable_x64(True)
-
-
-def to_numpy(array: Array) -> np.ndarray[Any, Any]:
+def to_numpy(array: Any) -> NDArray[Any]:
     """The value of `array` on the host."""
     if backend_of(array) == "torch":
         return np.asarray(array.detach().cpu().resolve_conj().numpy())
     return np.asarray(array)
 
 
-def convert(array: Array, backend: str, dtype: Any) -> Array:
+def convert(array: Any, backend: str, dtype: DTypeLike) -> Array:
     """`array` on `backend`. Derivatives survive as long as the backend stays the same."""
     if backend_of(array) != backend:
         if is_traced(array) or getattr(array, "requires_grad", False):

@@ -6,18 +6,25 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
+from autoray import do
+from numpy.typing import DTypeLike
 
 from tncircuit import arrays
-from tncircuit.arrays import Array
+from tncircuit.arrays import Array, ArrayLike
 from tncircuit.description.certificate import Certificate, certify
 from tncircuit.description.gates import Gate
 from tncircuit.description.structure import Structure, Values, adjoint, compose, pack, unpack
+from tncircuit.drawing.graph import to_networkx
+from tncircuit.drawing.text import text_diagram
 from tncircuit.execution import apply as execution
 from tncircuit.execution.prepared import PreparedCircuit, prepare
-from tncircuit.memory import require_memory
-from tncircuit.planning import plan as planning
+from tncircuit.interchange.qasm import to_qasm
+from tncircuit.interchange.raising import to_qiskit
+from tncircuit.plan import Plan, drawable
 from tncircuit.planning.paths import Optimizer
+from tncircuit.planning.plan import plan_for
 from tncircuit.queries import observables
+from tncircuit.records import save
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,7 +131,12 @@ class Circuit:
         return other.then(self) if isinstance(other, Circuit) else NotImplemented
 
     def apply(
-        self, x: Array, axis: int = -1, backend: str | None = None, *, optimize: Optimizer = None
+        self,
+        x: ArrayLike,
+        axis: int = -1,
+        backend: str | None = None,
+        *,
+        optimize: Optimizer = None,
     ) -> Array:
         """Multiply `x` by the circuit along `axis`, whose length must be 2**n_wires.
 
@@ -139,34 +151,22 @@ class Circuit:
             self._structure, self._values, self._operands, x, axis, backend, optimize
         )
 
-    def plan(self, batch: int = 1, *, optimize: Optimizer = None) -> planning.Plan:
+    def plan(self, batch: int = 1, *, optimize: Optimizer = None) -> Plan:
         """The cached plan that `apply` runs on `batch` vectors at once.
 
         `optimize` orders the network of state and stages: the name of an opt_einsum optimiser,
         "cotengra", an optimiser object of either library, or an explicit path. The default
         sweeps the state through the stages, which is nearly always the fastest.
         """
-        return planning.plan(self._structure, batch, optimize)
+        return drawable(plan_for(self._structure, batch, optimize))
 
-    def prepare(self, batch: int, dtype: Any = np.float32) -> PreparedCircuit:
+    def prepare(self, batch: int, dtype: DTypeLike = np.float32) -> PreparedCircuit:
         """Build the stage matrices now, for a JAX loop that applies the circuit many times."""
-        plan = self.plan(batch)
-        operands = execution.build_operands(
-            plan, self._structure, self._values, arrays.complex_dtype(dtype), self._operands
-        )
-        return prepare(plan, operands)
+        return prepare(self._structure, self._values, self._operands, batch, dtype)
 
     def matrix(self, backend: str | None = None) -> Array:
         """The dense unitary, in the precision and by default the library of the parameters."""
-        dtype = self._values.dtype
-        require_memory(
-            f"the dense matrix of {self.n_wires} wires",
-            dtype.itemsize << 2 * self.n_wires,
-            4,
-            "use apply() or amplitude(), which do not form it",
-        )
-        backend = arrays.choose_backend(backend, [], self._values)
-        return self.apply(np.eye(1 << self.n_wires, dtype=dtype), 0, backend)
+        return execution.matrix(self._structure, self._values, self._operands, backend)
 
     def amplitude(
         self,
@@ -203,11 +203,11 @@ class Circuit:
             self._structure, self._values, observable, wires, backend, optimize, memory_limit
         )
 
-    def coherence(self) -> Array:
+    def coherence(self) -> float | Any:
         """N max |U_ij|^2: 1 for flat atoms such as the DFT's, N for the identity."""
         if self.n_wires > _MOST_DENSE_WIRES and self.coherence_certificate():
             return 1.0
-        value = (abs(self.matrix()).max() ** 2) * float(1 << self.n_wires)
+        value = do("max", abs(self.matrix())) ** 2 * float(1 << self.n_wires)
         return value if arrays.is_live(value) else float(value)
 
     def coherence_certificate(self) -> Certificate:
@@ -253,27 +253,21 @@ class Circuit:
 
     def draw_network(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the tensor network, with its hyper-edges. Needs the `graph` extra."""
-        from tncircuit.drawing.graph import draw_network
+        from tncircuit.drawing.network import draw_network
 
         return draw_network(self._structure, ax, path)
 
     def to_networkx(self) -> Any:
         """The tensor network as a graph in which each hyper-edge is a node of kind "index"."""
-        from tncircuit.drawing.graph import to_networkx
-
         return to_networkx(self._structure)
 
     def to_qiskit(self) -> Any:
         """A QuantumCircuit with wire i as qubit i. Needs the `qiskit` extra."""
-        from tncircuit.interchange.raising import to_qiskit
-
-        return to_qiskit(self)
+        return to_qiskit(self.gates, self.output_order)
 
     def to_qasm(self, version: int = 2) -> str:
         """OpenQASM 2 or 3 source with wire i as qubit i. Needs the `qiskit` extra."""
-        from tncircuit.interchange.qasm import to_qasm
-
-        return to_qasm(self, version)
+        return to_qasm(self.gates, self.output_order, version)
 
     def to_quimb(self) -> "TensorNetwork":
         """The operator as a quimb network: outputs k0, k1, ... and inputs b0, b1, ..."""
@@ -283,13 +277,9 @@ class Circuit:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the circuit atomically, in a versioned format that `tncircuit.load` reads."""
-        from tncircuit.storage import save
-
-        save(self, path)
+        save(self._structure, self._values, path)
 
     def __str__(self) -> str:
-        from tncircuit.drawing.text import text_diagram
-
         return text_diagram(self.gates, self.output_order)
 
     def _repr_png_(self) -> bytes | None:

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
-
-from tncircuit.arrays import Array
+from jaxtyping import Complex
 
 # optax takes longer to import than a small image takes to fill, so it loads on first use.
 if TYPE_CHECKING:
     import optax
+
+_Matrices = Complex[jax.Array, "*stack 2 2"]
 
 
 def cayley(step_size: "optax.ScalarOrSchedule", *, adaptive: bool = False) -> Any:
@@ -27,6 +28,7 @@ def cayley(step_size: "optax.ScalarOrSchedule", *, adaptive: bool = False) -> An
         optax.scale_by_learning_rate(step_size),
     )
 
+    @jax.default_matmul_precision("highest")
     def update(gradients: Any, state: Any, params: Any = None) -> tuple[Any, Any]:
         if params is None:
             raise ValueError("cayley needs the matrices: call update(gradients, state, params)")
@@ -59,17 +61,17 @@ def with_cayley(optimizer: Any, step_size: "optax.ScalarOrSchedule") -> Any:
     return optax.multi_transform(parts, labels)
 
 
-def _dagger(matrices: Array) -> Array:
+def _dagger(matrices: _Matrices) -> _Matrices:
     return jnp.conj(jnp.swapaxes(matrices, -1, -2))
 
 
-def _generator(gradient: Array, unitary: Array) -> Array:
+def _generator(gradient: _Matrices, unitary: _Matrices) -> _Matrices:
     # JAX returns the conjugate of the direction of steepest ascent.
     product = jnp.conj(gradient) @ _dagger(unitary)
     return product - _dagger(product)
 
 
-def _retraction(generator: Array, unitary: Array) -> Array:
+def _retraction(generator: _Matrices, unitary: _Matrices) -> _Matrices:
     identity = jnp.broadcast_to(jnp.eye(2, dtype=generator.dtype), generator.shape)
     moved = jnp.linalg.solve(identity - generator / 2, (identity + generator / 2) @ unitary)
     # One Newton step towards the polar factor keeps rounding from adding up over a long run.

@@ -1,84 +1,27 @@
-"""Circuits on disk, alone or as part of another file."""
+"""A circuit as part of another file."""
 
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from tncircuit import archive
-from tncircuit.arrays import Array, to_numpy
+from tncircuit import records
 from tncircuit.circuit import Circuit
-from tncircuit.description.gates import check_unitary
-from tncircuit.description.structure import Slot, Structure, Values
 
 __all__ = ["from_record", "to_record"]
 
-_FORMAT, _VERSION = "tncircuit circuit", 1
-MOST_WIRES, MOST_GATES = 100_000, 1_000_000
 
-# The least and the most wires of each kind of gate.
-_ARITY = {"H": (1, 1), "ControlledPhase": (2, 2), "Diagonal": (0, 30), "U2": (1, 30)}
-
-
-def save(circuit: Circuit, path: str | PathLike[str]) -> None:
-    record, arrays = to_record(circuit)
-    from_record(record, arrays)  # Never write a file that would not open.
-    archive.write(path, _FORMAT, _VERSION, record, arrays)
-
-
-def load(path: str | PathLike[str]) -> Circuit:
-    """Read a file written by `Circuit.save`."""
-    with archive.read(path, _FORMAT, _VERSION) as (header, arrays):
-        return from_record(header, arrays)
-
-
-def to_record(circuit: Circuit, prefix: str = "") -> tuple[dict[str, Any], dict[str, Array]]:
+def to_record(circuit: Circuit, prefix: str = "") -> records.Record:
     """A circuit as plain JSON data, and arrays whose names start with `prefix`."""
     values, structure = circuit.tree_flatten()
-    record = {
-        "n_wires": structure.n_wires,
-        "output_order": list(structure.output_order),
-        "gates": [[s.kind, list(s.wires), s.frozen, s.tie] for s in structure.slots],
-    }
-    return record, {prefix + pool: to_numpy(array) for pool, array in values._asdict().items()}
+    return records.to_record(structure, values, prefix)
 
 
 def from_record(
-    record: Mapping[str, Any], arrays: Mapping[str, Array], prefix: str = "", unitary: bool = True
+    record: Mapping[str, Any],
+    arrays: Mapping[str, ArrayLike],
+    prefix: str = "",
+    unitary: bool = True,
 ) -> Circuit:
     """Check and rebuild what `to_record` gave. `unitary=False` admits any 2x2 matrices."""
-    n_wires, gates, order = record["n_wires"], record["gates"], record["output_order"]
-    if not all(type(number) is int for number in (n_wires, *order)):
-        raise ValueError("wires must be whole numbers")
-    if n_wires > MOST_WIRES or len(gates) > MOST_GATES:
-        raise ValueError(
-            f"{n_wires} wires and {len(gates)} gates are past the limits of a stored circuit, "
-            f"{MOST_WIRES} wires and {MOST_GATES} gates"
-        )
-    structure = Structure(n_wires, tuple(_slot(*gate) for gate in gates), tuple(order))
-    pools = []
-    for pool in Values._fields:
-        array = np.array(arrays[prefix + pool])
-        if array.shape != structure.shape_of(pool) or not np.isfinite(array).all():
-            raise ValueError(f"{pool} must be finite and of shape {structure.shape_of(pool)}")
-        if array.ndim == 1 and np.iscomplexobj(array):
-            raise ValueError(f"{pool} must be real")
-        if array.ndim == 3 and unitary:
-            check_unitary(array, "a U2 matrix")
-        array.flags.writeable = False
-        pools.append(array)
-    return Circuit.tree_unflatten(structure, pools)
-
-
-def _slot(kind: str, wires: list[int], frozen: bool, tie: str | None) -> Slot:
-    least, most = _ARITY[kind]
-    if not (
-        least <= len(wires) <= most
-        and all(type(wire) is int and wire >= 0 for wire in wires)
-        and len(set(wires)) == len(wires)
-        and isinstance(frozen, bool)
-        and isinstance(tie, str | None)
-    ):
-        raise ValueError(f"a {kind} gate on wires {wires[:most]} is malformed")
-    return Slot(kind, tuple(wires), frozen, tie)
+    return Circuit.tree_unflatten(*records.from_record(record, arrays, prefix, unitary))

@@ -2,14 +2,16 @@
 
 import operator
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import autoray
 import numpy as np
+from numpy.typing import NDArray
 
 from tncircuit.arrays import (
     Array,
+    ArrayLike,
     backend_of,
     complex_dtype,
     convert,
@@ -38,7 +40,7 @@ class H:
         return (self.wire,)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class ControlledPhase:
     """diag(1, 1, 1, exp(i angle)) on wires `a` and `b`.
 
@@ -49,26 +51,27 @@ class ControlledPhase:
     a: int
     b: int
     angle: Array
-    _: KW_ONLY
-    frozen: bool = False
-    tie: str | None = None
+    frozen: bool
+    tie: str | None
 
-    def __post_init__(self) -> None:
-        a, b = _checked_wires("ControlledPhase", [self.a, self.b])
-        angle = _checked_numbers("the angle of ControlledPhase", self.angle, np.float64)
+    def __init__(
+        self, a: int, b: int, angle: ArrayLike, *, frozen: bool = False, tie: str | None = None
+    ) -> None:
+        a, b = _checked_wires("ControlledPhase", [a, b])
+        angle = _checked_numbers("the angle of ControlledPhase", angle, np.float64)
         if angle.ndim != 0:
             raise ValueError(
                 f"ControlledPhase takes one angle, got shape {tuple(angle.shape)}: "
                 "use Diagonal for a phase per basis state"
             )
-        _set(self, a=a, b=b, angle=angle)
+        _set(self, a=a, b=b, angle=angle, frozen=frozen, tie=tie)
 
     @property
     def wires(self) -> tuple[int, ...]:
         return (self.a, self.b)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Diagonal:
     """diag(exp(i phases)) on any number of wires, `wires[0]` being the most significant bit.
 
@@ -77,22 +80,28 @@ class Diagonal:
 
     wires: Sequence[int]
     phases: Array
-    _: KW_ONLY
-    frozen: bool = False
-    tie: str | None = None
+    frozen: bool
+    tie: str | None
 
-    def __post_init__(self) -> None:
-        wires = _checked_wires("Diagonal", self.wires)
-        phases = _checked_numbers("the phases of Diagonal", self.phases, np.float64)
+    def __init__(
+        self,
+        wires: Sequence[int],
+        phases: ArrayLike,
+        *,
+        frozen: bool = False,
+        tie: str | None = None,
+    ) -> None:
+        wires = _checked_wires("Diagonal", wires)
+        phases = _checked_numbers("the phases of Diagonal", phases, np.float64)
         if tuple(phases.shape) not in {(2 ** len(wires),), (2,) * len(wires)}:
             raise ValueError(
                 f"Diagonal on {len(wires)} wires needs {2 ** len(wires)} phases, one per basis "
                 f"state, got shape {tuple(phases.shape)}"
             )
-        _set(self, wires=wires, phases=phases.reshape(-1))
+        _set(self, wires=wires, phases=phases.reshape(-1), frozen=frozen, tie=tie)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class U2:
     """A 2x2 unitary on one wire.
 
@@ -102,14 +111,21 @@ class U2:
 
     wire: int
     matrix: Array
-    _: KW_ONLY
-    selectors: Sequence[int] = ()
-    frozen: bool = False
-    tie: str | None = None
+    selectors: tuple[int, ...]
+    frozen: bool
+    tie: str | None
 
-    def __post_init__(self) -> None:
-        *selectors, wire = _checked_wires("U2", [*self.selectors, self.wire])
-        matrix = _checked_numbers("the matrix of U2", self.matrix, np.complex128)
+    def __init__(
+        self,
+        wire: int,
+        matrix: ArrayLike,
+        *,
+        selectors: Sequence[int] = (),
+        frozen: bool = False,
+        tie: str | None = None,
+    ) -> None:
+        *selectors, wire = _checked_wires("U2", [*selectors, wire])
+        matrix = _checked_numbers("the matrix of U2", matrix, np.complex128)
         expected = (2 ** len(selectors), 2, 2) if selectors else (2, 2)
         if tuple(matrix.shape) != expected:
             raise ValueError(
@@ -117,7 +133,7 @@ class U2:
             )
         if not is_live(matrix):
             check_unitary(matrix, f"the matrix of U2 on wire {wire}")
-        _set(self, wire=wire, selectors=tuple(selectors), matrix=matrix)
+        _set(self, wire=wire, selectors=tuple(selectors), matrix=matrix, frozen=frozen, tie=tie)
 
     @property
     def wires(self) -> tuple[int, ...]:
@@ -161,7 +177,7 @@ def _checked_wires(gate: str, wires: Iterable[int]) -> tuple[int, ...]:
     return checked
 
 
-def _checked_numbers(what: str, value: Array, dtype: type) -> Array:
+def _checked_numbers(what: str, value: Any, dtype: type) -> Array:
     if isinstance(value, list | tuple):
         value = _stacked(value)
     kind = dtype_of(value).kind
@@ -170,7 +186,7 @@ def _checked_numbers(what: str, value: Array, dtype: type) -> Array:
         raise TypeError(f"{what} must be {wanted}, got {dtype_of(value)}")
     if is_live(value):
         return value
-    copy: Array = np.array(value, dtype)
+    copy: NDArray[Any] = np.array(value, dtype)
     if not np.isfinite(copy).all():
         raise ValueError(f"{what} must be finite, got NaN or infinity")
     copy.flags.writeable = False

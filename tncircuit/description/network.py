@@ -6,10 +6,11 @@ selectors of a U2) is a hyper-edge: it sits on the indices that its wires alread
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import autoray
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from tncircuit import arrays
 from tncircuit.arrays import Array
@@ -77,7 +78,7 @@ def connect_nodes(wires: Iterable[int], nodes: Iterable[Node]) -> Network:
     )
 
 
-def values_on(some: Sequence[int], wires: Sequence[int]) -> Array:
+def values_on(some: Sequence[int], wires: Sequence[int]) -> NDArray[np.int32]:
     """For each basis state of `wires`, the number that its bits on `some` of them spell."""
     states = np.arange(1 << len(wires), dtype=np.int32)
     values = np.zeros_like(states)
@@ -93,17 +94,17 @@ class NodeTensors:
     through it, so concrete circuits add nothing to what JAX compiles.
     """
 
-    def __init__(self, structure: Structure, values: Values, dtype: Any) -> None:
+    def __init__(self, structure: Structure, values: Values, dtype: DTypeLike) -> None:
         self.structure = structure
         self.backend = arrays.live_backend(values) or "numpy"
-        self.dtype = np.dtype(np.complex128) if self.backend == "numpy" else dtype
+        self.dtype = np.dtype(np.complex128 if self.backend == "numpy" else dtype)
         self.phases, self.rotations = values.pooled(self.backend, self.dtype)
         self.hadamard = arrays.convert(HADAMARD, self.backend, self.dtype)
 
     def __call__(self, node: Node) -> Array:
         if node.target is None:
             angles = self.phases[self.phase_indices(node)].sum(0)
-            table = autoray.do("exp", 1j * arrays.convert(angles, self.backend, self.dtype))
+            table = autoray.do("exp", arrays.convert(angles, self.backend, self.dtype) * 1j)
             return table.reshape((2,) * len(node.wires))
         (gate,) = node.gates
         slot = self.structure.slots[gate]
@@ -112,7 +113,7 @@ class NodeTensors:
         start = self.structure.pooled_start(gate)
         return self.rotations[start : start + slot.size].reshape((2,) * (len(slot.wires) + 1))
 
-    def phase_indices(self, node: Node) -> Array:
+    def phase_indices(self, node: Node) -> NDArray[np.int32]:
         """For each gate and each basis state of the node's wires, which phase it contributes."""
         rows = []
         for gate in node.gates:

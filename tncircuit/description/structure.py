@@ -9,10 +9,15 @@ from typing import Any, NamedTuple
 import autoray
 import jax
 import numpy as np
+from jaxtyping import Complex, Float
+from numpy.typing import DTypeLike
 
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H, unchecked_u2
+
+Phases = Float[Array, "count"]
+Rotations = Complex[Array, "count 2 2"]
 
 
 class Slot(NamedTuple):
@@ -44,10 +49,10 @@ class Slot(NamedTuple):
 class Values(NamedTuple):
     """The leaves of a circuit: flat real phases, and stacks of complex 2x2 matrices."""
 
-    phases: Array
-    rotations: Array
-    frozen_phases: Array
-    frozen_rotations: Array
+    phases: Phases
+    rotations: Rotations
+    frozen_phases: Phases
+    frozen_rotations: Rotations
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -55,7 +60,7 @@ class Values(NamedTuple):
         held = [pool for pool in self[:2] if len(pool)] or [pool for pool in self if len(pool)]
         return arrays.complex_dtype(arrays.dtype_of((held or [self.phases])[0]))
 
-    def pooled(self, backend: str, dtype: Any) -> tuple[Array, Array]:
+    def pooled(self, backend: str, dtype: DTypeLike) -> tuple[Phases, Rotations]:
         """All phases and all rotations, free ones first. A last phase of zero serves as padding."""
         real = arrays.real_dtype(dtype)
         frozen = self[2:]
@@ -223,7 +228,7 @@ def _moved(slot: Slot, new_names: Sequence[int]) -> Slot:
 
 def _describe(gate: Gate) -> tuple[Slot, Array]:
     if isinstance(gate, H):
-        return Slot("H", gate.wires), None
+        return Slot("H", gate.wires), np.zeros(0)
     if isinstance(gate, ControlledPhase):
         kind, numbers = "ControlledPhase", gate.angle.reshape(1)
     elif isinstance(gate, Diagonal):
@@ -256,11 +261,11 @@ def _packed(pool: str, parts: list[Array]) -> Array:
     if live:
         return _joined(parts, arrays.backend_of(live[0]), kind(arrays.dtype_of(live[0])))
     empty = np.zeros((0, 2, 2) if is_rotations else 0)
-    packed = _joined([empty, *parts], "numpy", kind(np.float64))
+    packed = np.asarray(_joined([empty, *parts], "numpy", kind(np.float64)))
     packed.flags.writeable = False
     return packed
 
 
-def _joined(parts: Sequence[Array], backend: str, dtype: Any) -> Array:
+def _joined(parts: Sequence[Array], backend: str, dtype: DTypeLike) -> Array:
     converted = [arrays.convert(part, backend, dtype) for part in parts]
     return autoray.do("concatenate", converted, like=backend)

@@ -60,7 +60,7 @@ def folded(widths: Sequence[float], most: float) -> list[range]:
 
 def global_phase(gates: Sequence[Gate]) -> str:
     phases = [gate.phases[0] for gate in gates if isinstance(gate, Diagonal) and not gate.wires]
-    return f"global phase {format_angle(sum(phases))}" if phases else ""
+    return f"global phase {format_angle(sum(phases[1:], phases[0]))}" if phases else ""
 
 
 def format_angle(angle: object) -> str:
@@ -92,7 +92,7 @@ def _glyph(gate: Gate, angles: bool) -> Glyph:
     elif isinstance(gate, U2):
         label = "U"
         if gate.frozen and not is_live(gate.matrix):
-            blocks = gate.matrix.reshape(-1, 2, 2)
+            blocks = to_numpy(gate.matrix).reshape(-1, 2, 2)
             is_control = bool((blocks[:-1] == np.eye(2)).all())
             label = "X" if is_control and (blocks[-1] == np.eye(2)[::-1]).all() else "U"
     return Glyph(

@@ -2,24 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
 from autoray import do
+from numpy.typing import DTypeLike
 
 from tncircuit import arrays
-from tncircuit.arrays import Array
+from tncircuit.arrays import Array, ArrayLike
 from tncircuit.description.structure import Structure, Values
-from tncircuit.execution import sweep
+from tncircuit.execution import backends, sweep
+from tncircuit.execution.einsums import run_path
 from tncircuit.memory import require_memory
-from tncircuit.planning import plan as planning
-from tncircuit.planning.paths import Optimizer, run_path
-from tncircuit.planning.plan import Plan
+from tncircuit.planning.paths import Optimizer
+from tncircuit.planning.plan import Plan, plan_for
 from tncircuit.planning.schedule import BATCH, PART, reorder
 
 # Stage operands of a circuit whose numbers are concrete, by plan and precision.
-OperandCache = dict[tuple[Plan, Any], list[Array]]
+OperandCache = dict[tuple[Plan, DTypeLike], list[Array]]
 _MOST_CACHED = 4
 
 
@@ -27,21 +27,21 @@ def apply(
     structure: Structure,
     values: Values,
     cache: OperandCache,
-    x: Array,
+    states: ArrayLike,
     axis: int,
     backend: str | None,
     optimize: Optimizer,
 ) -> Array:
-    x = x if hasattr(x, "shape") else np.asarray(x)
+    x = arrays.as_array(states)
     axis = _checked_axis(x, axis, structure.n_wires)
-    backend = arrays.choose_backend(backend, [x], values)
+    backend = backends.choose_backend(backend, [x], values)
     dtype = arrays.complex_dtype(arrays.dtype_of(x))
     batch = math.prod(x.shape) >> structure.n_wires
-    with arrays.precision_scope(backend, dtype, [x, *values]):
+    with backends.precision_scope(backend, dtype, [x, *values]):
         x = arrays.convert(x, backend, dtype)
         if batch == 0:
             return x
-        plan = planning.plan(structure, batch, optimize)
+        plan = plan_for(structure, batch, optimize)
         require_memory(
             "this path", plan.peak_memory(dtype.itemsize), 1, "use the default, or fewer states"
         )
@@ -52,8 +52,20 @@ def apply(
         return _run(plan, axis, operands, x)
 
 
+def matrix(structure: Structure, values: Values, cache: OperandCache, backend: str | None) -> Array:
+    n_wires, dtype = structure.n_wires, values.dtype
+    require_memory(
+        f"the dense matrix of {n_wires} wires",
+        dtype.itemsize << 2 * n_wires,
+        4,
+        "use apply() or amplitude(), which do not form it",
+    )
+    backend = backends.choose_backend(backend, [], values)
+    return apply(structure, values, cache, np.eye(1 << n_wires, dtype=dtype), 0, backend, None)
+
+
 def build_operands(
-    plan: Plan, structure: Structure, values: Values, dtype: Any, cache: OperandCache
+    plan: Plan, structure: Structure, values: Values, dtype: DTypeLike, cache: OperandCache
 ) -> list[Array]:
     """What the plan multiplies by, built once per parameter value."""
     if live := arrays.live_backend(values):
@@ -65,9 +77,9 @@ def build_operands(
     return operands
 
 
-def _operands(plan: Plan, structure: Structure, dtype: Any, values: Values) -> list[Array]:
+def _operands(plan: Plan, structure: Structure, dtype: DTypeLike, values: Values) -> list[Array]:
     tensors = sweep.stage_tensors(plan, structure, values, dtype)
-    return sweep.step_operands(plan, tensors) if plan._einsums is None else tensors
+    return sweep.step_operands(plan, tensors) if plan.einsums is None else tensors
 
 
 # Outside jit, a gradient would otherwise compile each of the many small operations on its own.
@@ -82,23 +94,23 @@ def _for_jit(operand: Array) -> Array:
 
 def _run(plan: Plan, axis: int, operands: Sequence[Array], x: Array) -> Array:
     x = do("moveaxis", x, axis, 0)
-    if plan._einsums is None:
-        layout = (PART, *plan._output_order, BATCH)
-        steps = plan._steps + reorder(plan._layout, layout, plan.batch)
+    if plan.einsums is None:
+        layout = (PART, *plan.output_order, BATCH)
+        steps = plan.steps + reorder(plan.layout, layout, plan.batch)
         parts = sweep.run_steps(steps, operands, do("stack", [do("real", x), do("imag", x)]))
-        result = _complex(*parts.reshape(2, -1))
+        result = _complex(parts.reshape(2, -1))
     else:
-        result = run_path(plan._einsums, [x.reshape((2,) * plan.n_wires + (-1,)), *operands])
+        result = run_path(plan.einsums, [x.reshape((2,) * plan.n_wires + (-1,)), *operands])
     return do("moveaxis", result.reshape(x.shape), 0, axis)
 
 
 _run_compiled = jax.jit(_run, static_argnums=(0, 1))
 
 
-def _complex(real: Array, imaginary: Array) -> Array:
-    if arrays.backend_of(real) == "jax":
-        return jax.lax.complex(real, imaginary)
-    return real + 1j * imaginary
+def _complex(parts: Array) -> Array:
+    if isinstance(parts, jax.Array):
+        return jax.lax.complex(*parts)
+    return parts[0] + parts[1] * 1j
 
 
 def _checked_axis(x: Array, axis: int, n_wires: int) -> int:

@@ -6,11 +6,19 @@ from dataclasses import dataclass, field
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import DTypeLike
 
-from tncircuit.arrays import Array
+from tncircuit.arrays import Array, complex_dtype
+from tncircuit.description.structure import Structure, Values
+from tncircuit.execution.apply import OperandCache, build_operands
 from tncircuit.execution.sweep import adjoint_operand, adjoint_steps, run_steps
-from tncircuit.planning.plan import Plan
+from tncircuit.planning.plan import Plan, plan_for
 from tncircuit.planning.schedule import BATCH, PART, Product, Step, reorder
+
+Planes = Float[jax.Array, "2 entries batch"]
+TurnedPlanes = Float[jax.Array, "2 batch entries"]
+RealPlane = Float[jax.Array, "entries batch"]
 
 
 @jax.tree_util.register_dataclass
@@ -32,51 +40,55 @@ class PreparedCircuit:
     def order(self) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
         plan = self._plan
         entries = np.arange(1 << plan.n_wires).reshape((2,) * plan.n_wires)
-        return entries.transpose([plan._output_order.index(w) for w in self._wires]).ravel()
+        return entries.transpose([plan.output_order.index(w) for w in self._wires]).ravel()
 
-    def forward(self, planes: Array) -> Array:
+    def forward(self, planes: Planes) -> TurnedPlanes:
         """(2, N, batch) to (2, batch, N): transposed, ready for a circuit on the other axis."""
         steps = self._steps_to(PART, BATCH, *self._wires)
         result = run_steps(steps, self._operands, planes, self._adjoints)
-        return result.reshape(2, self._plan.batch, -1)
+        return jnp.asarray(result).reshape(2, self._plan.batch, -1)
 
-    def adjoint(self, planes: Array) -> Array:
+    def adjoint(self, planes: TurnedPlanes) -> Planes:
         """The inverse of `forward`."""
         steps = adjoint_steps(self._steps_to(PART, BATCH, *self._wires))
         result = run_steps(steps, self._adjoints[::-1], planes, self._operands[::-1])
-        return result.reshape(2, -1, self._plan.batch)
+        return jnp.asarray(result).reshape(2, -1, self._plan.batch)
 
-    def forward_real(self, planes: Array) -> Array:
+    def forward_real(self, planes: Planes) -> RealPlane:
         """(2, N, batch) to the real part of the result, (N, batch)."""
         steps, operands, adjoints = self._real_route()
         result = run_steps(steps, operands, planes, adjoints)
         real = result if self._real_rows else result.reshape(2, -1)[0]
-        return real.reshape(-1, self._plan.batch)
+        return jnp.asarray(real).reshape(-1, self._plan.batch)
 
-    def adjoint_real(self, x: Array) -> Array:
+    def adjoint_real(self, x: RealPlane) -> Planes:
         """The adjoint circuit on a real (N, batch) array, giving (2, N, batch)."""
         steps, operands, adjoints = self._real_route()
         state = x if self._real_rows else jnp.stack([x, jnp.zeros_like(x)])
         result = run_steps(adjoint_steps(steps), adjoints[::-1], state, operands[::-1])
-        return result.reshape(2, -1, self._plan.batch)
+        return jnp.asarray(result).reshape(2, -1, self._plan.batch)
 
     @property
     def _wires(self) -> tuple[int, ...]:
-        return tuple(axis for axis in self._plan._layout if axis >= 0)
+        return tuple(axis for axis in self._plan.layout if axis >= 0)
 
     def _steps_to(self, *layout: int) -> tuple[Step, ...]:
-        return self._plan._steps + reorder(self._plan._layout, layout, self._plan.batch)
+        return self._plan.steps + reorder(self._plan.layout, layout, self._plan.batch)
 
     def _real_route(self) -> tuple[Sequence[Step], Sequence[Array], Sequence[Array]]:
         if not self._real_rows:
             return self._steps_to(PART, *self._wires, BATCH), self._operands, self._adjoints
         last, last_adjoint = self._real_rows
-        return self._plan._steps, [*self._operands[:-1], last], [*self._adjoints[:-1], last_adjoint]
+        return self._plan.steps, [*self._operands[:-1], last], [*self._adjoints[:-1], last_adjoint]
 
 
-def prepare(plan: Plan, operands: Sequence[Array]) -> PreparedCircuit:
+def prepare(
+    structure: Structure, values: Values, cache: OperandCache, batch: int, dtype: DTypeLike
+) -> PreparedCircuit:
+    plan = plan_for(structure, batch)
+    operands = build_operands(plan, structure, values, complex_dtype(dtype), cache)
     real_rows: tuple[Array, ...] = ()
-    if plan._steps and isinstance(plan._steps[-1], Product):
+    if plan.steps and isinstance(plan.steps[-1], Product):
         # The last product writes the part as its last axis, so its even rows give real parts.
         real_rows = (operands[-1][:, ::2], adjoint_operand(operands[-1][:, ::2]))
     return PreparedCircuit(tuple(operands), tuple(map(adjoint_operand, operands)), real_rows, plan)

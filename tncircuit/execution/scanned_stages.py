@@ -11,16 +11,23 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Complex, Int
+from numpy.typing import NDArray
 
 from tncircuit.arrays import Array
 from tncircuit.description.network import Node, NodeTensors, values_on
 from tncircuit.planning.fusion import Stage
 
+_Matrices = Complex[jax.Array, "rows columns"]
+_Coefficients = Complex[jax.Array, "gates rows"]
+_Flips = Int[jax.Array, "gates"]
+
 
 def scanned_tensors(stages: Sequence[Stage], source: NodeTensors) -> list[Array]:
-    phases = jnp.exp(1j * source.phases.astype(source.dtype))
+    phases = jnp.exp(1j * jnp.asarray(source.phases, source.dtype))
     zero = jnp.zeros(1, source.dtype)
-    entries = jnp.concatenate([phases, source.rotations.ravel(), source.hadamard.ravel(), zero])
+    matrices = [jnp.asarray(stack).ravel() for stack in (source.rotations, source.hadamard)]
+    entries = jnp.concatenate([phases, *matrices, zero])
     by_shape = defaultdict(list)
     for index, stage in enumerate(stages):
         by_shape[len(stage.controls), len(stage.active)].append(index)
@@ -29,26 +36,30 @@ def scanned_tensors(stages: Sequence[Stage], source: NodeTensors) -> list[Array]
         length = max(len(stages[index].gates) for index in members)
         tables = [_tables(stages[index], length, source, len(entries)) for index in members]
         own, other, flips = (np.stack(part) for part in zip(*tables, strict=True))
-        identity = np.tile(np.eye(1 << active, dtype=source.dtype), (1 << controls, 1))
+        identity = jnp.asarray(np.tile(np.eye(1 << active), (1 << controls, 1)), source.dtype)
         products = jax.vmap(_product, (None, 0, 0, 0))(
-            identity, entries[own], entries[other], flips
+            identity, entries[own], entries[other], jnp.asarray(flips)
         )
         shaped = products.reshape(-1, *(2,) * (controls + 2 * active))
         tensors.update(zip(members, shaped, strict=True))
     return [tensors[index] for index in range(len(stages))]
 
 
-def _product(identity: Array, own: Array, other: Array, flips: Array) -> Array:
+def _product(
+    identity: _Matrices, own: _Coefficients, other: _Coefficients, flips: _Flips
+) -> _Matrices:
     rows = jnp.arange(len(identity), dtype=flips.dtype)
 
-    def absorb(matrix: Array, gate: tuple[Array, Array, Array]) -> tuple[Array, None]:
+    def absorb(matrix: _Matrices, gate: tuple[jax.Array, ...]) -> tuple[_Matrices, None]:
         own, other, flip = gate
         return own[:, None] * matrix + other[:, None] * matrix[rows ^ flip], None
 
     return jax.lax.scan(absorb, identity, (own, other, flips))[0]
 
 
-def _tables(stage: Stage, length: int, source: NodeTensors, n_entries: int) -> tuple[Array, ...]:
+def _tables(
+    stage: Stage, length: int, source: NodeTensors, n_entries: int
+) -> tuple[NDArray[np.int32], ...]:
     """Where in the entries each gate's coefficients are, padded with identities to `length`."""
     wires = (*stage.controls, *stage.active)
     one, zero, hadamard = len(source.phases) - 1, n_entries - 1, n_entries - 5

@@ -5,19 +5,20 @@ import itertools
 import math
 import operator
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from autoray import do
+from numpy.typing import DTypeLike
 
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.network import NodeTensors
 from tncircuit.description.structure import Structure, Values
+from tncircuit.execution.backends import product
+from tncircuit.execution.einsums import run_path
 from tncircuit.execution.scanned_stages import scanned_tensors
 from tncircuit.planning.fusion import Stage
-from tncircuit.planning.paths import run_path
 from tncircuit.planning.plan import Plan, stage_contractions
 from tncircuit.planning.schedule import PART, Product, Reorder, Scale, Step
 
@@ -28,7 +29,9 @@ _LINE = 16
 _MOST_TRACED_NODES = 64
 
 
-def stage_tensors(plan: Plan, structure: Structure, values: Values, dtype: Any) -> list[Array]:
+def stage_tensors(
+    plan: Plan, structure: Structure, values: Values, dtype: DTypeLike
+) -> list[Array]:
     """Contract each stage's small network."""
     tensor_of = NodeTensors(structure, values, dtype)
     is_long = sum(len(stage.nodes) for stage in plan.stages) > _MOST_TRACED_NODES
@@ -45,7 +48,7 @@ def stage_tensors(plan: Plan, structure: Structure, values: Values, dtype: Any) 
 def step_operands(plan: Plan, tensors: Sequence[Array]) -> list[Array]:
     """Arrange the stage tensors as the plan's steps read them, in the order of those steps."""
     operands = []
-    for step in plan._steps:
+    for step in plan.steps:
         if isinstance(step, Product):
             operands.append(_real_matrices(step, plan.stages[step.stage], tensors[step.stage]))
         elif isinstance(step, Scale):
@@ -82,7 +85,7 @@ def run_steps(
             matrices = operands[index := next(indices)]
             state = state.reshape(len(matrices), matrices.shape[2], -1)
             if adjoints is None:
-                state = do("matmul", matrices, state)
+                state = product("matmul", matrices, state)
             else:
                 state = _tuned_matmul(matrices, adjoints[index], state)
         else:
@@ -99,10 +102,10 @@ def _reordered(step: Reorder, state: Array) -> Array:
         return do("transpose", state, step.axes)
     # XLA transposes one number at a time, with strides that defeat the cache. Moving whole lines,
     # and turning them with a product by the identity, is several times faster.
-    lines = state.reshape(*step.shape[:last], -1, _LINE).transpose(*step.axes, last + 1)
+    lines = do("transpose", state.reshape(*step.shape[:last], -1, _LINE), (*step.axes, last + 1))
     lines = lines.reshape(-1, inner, _LINE)
     identity = jnp.broadcast_to(jnp.eye(_LINE, dtype=state.dtype), (len(lines), _LINE, _LINE))
-    turned = jax.lax.dot_general(identity, lines, (((2,), (2,)), ((0,), (0,))), "highest")
+    turned = product("einsum", "bij,bkj->bik", identity, lines)
     return turned.reshape([step.shape[axis] for axis in step.axes])
 
 
@@ -117,16 +120,19 @@ _tuned_reorder.defvjp(
 
 @jax.custom_vjp
 def _tuned_matmul(matrices: Array, transposed: Array, state: Array) -> Array:
-    return matrices @ state
+    return product("matmul", matrices, state)
 
 
-def _tuned_matmul_backward(saved: tuple[Array, Array], cotangent: Array) -> tuple[Array, ...]:
+def _tuned_matmul_backward(
+    saved: tuple[Array, Array], cotangent: Array
+) -> tuple[Array, None, Array]:
     transposed, state = saved
-    return jnp.einsum("bon,bin->boi", cotangent, state), None, transposed @ cotangent
+    of_matrices = product("einsum", "bon,bin->boi", cotangent, state)
+    return of_matrices, None, product("matmul", transposed, cotangent)
 
 
 _tuned_matmul.defvjp(
-    lambda matrices, transposed, state: (matrices @ state, (transposed, state)),
+    lambda matrices, transposed, state: (product("matmul", matrices, state), (transposed, state)),
     _tuned_matmul_backward,
 )
 

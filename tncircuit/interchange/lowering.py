@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tncircuit.arrays import Array, import_extra
-from tncircuit.circuit import Circuit
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H
-from tncircuit.storage import MOST_GATES
+from tncircuit.extras import import_extra
+from tncircuit.records import MOST_GATES
 
 _NOT_UNITARY = {"reset": "a reset", "initialize": "a reset", "measure": "a mid-circuit measurement"}
 
@@ -24,11 +24,7 @@ class NotUnitary(ValueError):
         self.keyword, self.qubit = keyword, qubit
 
 
-def from_qiskit(circuit: Any) -> Circuit:
-    """The same unitary, global phase included, with qubit i as wire i.
-
-    Barriers and final measurements are dropped. Gates with angles become free, the rest frozen.
-    """
+def read_qiskit(circuit: Any) -> tuple[int, list[Gate]]:
     qiskit = import_extra("qiskit", "qiskit")
     if not isinstance(circuit, qiskit.QuantumCircuit):
         raise TypeError(f"from_qiskit takes a QuantumCircuit, got {type(circuit).__name__}")
@@ -52,7 +48,7 @@ def from_qiskit(circuit: Any) -> Circuit:
             gates.append(operation)
     if phase:
         gates.append(Diagonal((), [phase], frozen=True))
-    return Circuit(circuit.num_qubits, gates)
+    return circuit.num_qubits, gates
 
 
 def _flattened(circuit: Any) -> Iterator[tuple[int, Gate | float | str, Sequence[int]]]:
@@ -138,7 +134,7 @@ def _is_phase_gate(operation: Any) -> bool:
     return not operation.params or operation.name in ("p", "u1", "rz")
 
 
-def _blocks_on(matrix: Array, n_wires: int, position: int) -> Array | None:
+def _blocks_on(matrix: NDArray[Any], n_wires: int, position: int) -> NDArray[Any] | None:
     """The 2x2 blocks on one wire, if the matrix is diagonal on all the others."""
     tensor = np.moveaxis(
         matrix.reshape((2,) * 2 * n_wires), [position, n_wires + position], [-2, -1]

@@ -3,20 +3,20 @@
 import contextlib
 import io
 import re
+from collections.abc import Sequence
 from typing import Any
 
-from tncircuit.arrays import import_extra
-from tncircuit.circuit import Circuit
-from tncircuit.interchange.lowering import NotUnitary, from_qiskit
+from tncircuit.description.gates import Gate
+from tncircuit.extras import import_extra
+from tncircuit.interchange.lowering import NotUnitary, read_qiskit
 from tncircuit.interchange.raising import to_qiskit
-from tncircuit.storage import MOST_WIRES
+from tncircuit.records import MOST_WIRES
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _REGISTER_SIZE = re.compile(r"\b(?:([qc])reg\s+\w+|(qu)?bit)\s*\[\s*(\d+)")
 
 
-def from_qasm(text: str) -> Circuit:
-    """Read OpenQASM 2 or 3 as `from_qiskit` reads a circuit. Qubits count on across registers."""
+def read_qasm(text: str) -> tuple[int, list[Gate]]:
     qiskit = import_extra("qiskit", "qiskit")
     if not isinstance(text, str) or re.fullmatch(r"[^;\n]*\.qasm", text):
         raise TypeError(
@@ -30,16 +30,16 @@ def from_qasm(text: str) -> Circuit:
     is_two = version[1] == "2" if version else not re.search(r"\b(qubit|stdgates)\b", code)
     parsed = _parse_two(qiskit.qasm2, text, code) if is_two else _parse_three(qiskit.qasm3, text)
     try:
-        return from_qiskit(parsed)
+        return read_qiskit(parsed)
     except NotUnitary as error:
         raise NotUnitary(f"{_line_of(error, code)}{error}") from None
 
 
-def to_qasm(circuit: Circuit, version: int) -> str:
+def to_qasm(gates: Sequence[Gate], output_order: Sequence[int], version: int) -> str:
     qiskit = import_extra("qiskit", "qiskit")
     if version not in (2, 3):
         raise ValueError(f"the OpenQASM version must be 2 or 3, got {version!r}")
-    exported = to_qiskit(circuit)
+    exported = to_qiskit(gates, output_order)
     if version == 2:
         return f"{qiskit.qasm2.dumps(_in_qelib1(exported))}\n"
     phase, exported.global_phase = float(exported.global_phase), 0

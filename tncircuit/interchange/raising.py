@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tncircuit.arrays import Array, import_extra, to_numpy
-from tncircuit.circuit import Circuit
-from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H, check_unitary
+from tncircuit.arrays import to_numpy
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H, check_unitary
+from tncircuit.extras import import_extra
 
 _FLIP = np.array([[0, 1], [1, 0]])
 
 
-def to_qiskit(circuit: Circuit) -> Any:
-    result = import_extra("qiskit", "qiskit").QuantumCircuit(circuit.n_wires)
-    for gate in circuit.gates:
+def to_qiskit(gates: Sequence[Gate], output_order: Sequence[int]) -> Any:
+    result = import_extra("qiskit", "qiskit").QuantumCircuit(len(output_order))
+    for gate in gates:
         if isinstance(gate, H):
             result.h(gate.wire)
         elif isinstance(gate, ControlledPhase):
@@ -23,15 +24,15 @@ def to_qiskit(circuit: Circuit) -> Any:
             _diagonal(result, gate.wires, to_numpy(gate.phases).astype(float))
         else:
             _unitary(result, gate)
-    holds = list(range(circuit.n_wires))
-    for position, wire in enumerate(circuit.output_order):
+    holds = list(range(len(output_order)))
+    for position, wire in enumerate(output_order):
         if (place := holds.index(wire)) != position:
             result.swap(position, place)
             holds[position], holds[place] = wire, holds[position]
     return result
 
 
-def _diagonal(result: Any, wires: Sequence[int], phases: Array) -> None:
+def _diagonal(result: Any, wires: Sequence[int], phases: NDArray[Any]) -> None:
     if len(wires) > 2:
         # A Z rotation of the last wire for each value of the others, along a Gray code of parities.
         *controls, target = wires
@@ -50,7 +51,7 @@ def _diagonal(result: Any, wires: Sequence[int], phases: Array) -> None:
         result.cp(angle, *wires)
 
 
-def _walsh(values: Array) -> Array:
+def _walsh(values: NDArray[Any]) -> NDArray[Any]:
     """The coefficients of `values` in the basis of parities."""
     if len(values) == 1:
         return values

@@ -1,21 +1,16 @@
-"""Pairwise contraction paths: found by opt_einsum, run by autoray."""
+"""Pairwise contraction paths: finding one, and the einsum of each of its steps."""
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-import autoray
 import opt_einsum
 
-from tncircuit.arrays import Array, backend_of
 from tncircuit.description.network import Labels
 
-Optimizer: TypeAlias = Any
 Path: TypeAlias = tuple[tuple[int, ...], ...]
-
-# Above this many multiplications NumPy's einsum should hand over to BLAS.
-_BLAS_WORK = 2**14
+Optimizer: TypeAlias = str | Sequence[Sequence[int]] | Callable[..., Sequence[Sequence[int]]] | None
 
 
 class Contraction(NamedTuple):
@@ -25,6 +20,13 @@ class Contraction(NamedTuple):
     equation: str
     work: int
     size: int
+
+
+class Sweep(opt_einsum.paths.PathOptimizer):
+    """The path on which the first tensor, the state, absorbs the others in turn."""
+
+    def __call__(self, inputs: Sequence[Any], *_: Any, **__: Any) -> list[tuple[int, ...]]:
+        return [(0, 1), *((0, last) for last in range(len(inputs) - 2, 0, -1))]
 
 
 def find_path(
@@ -74,18 +76,6 @@ def trace_path(
         work, size = (math.prod(sizes[label] for label in term) for term in (letters, result))
         steps.append(Contraction(positions, f"{','.join(terms)}->{last}", work, size))
     return tuple(steps)
-
-
-def run_path(steps: Sequence[Contraction], tensors: Sequence[Array]) -> Array:
-    """Contract tensors that are all on one backend."""
-    remaining = list(tensors)
-    backend = backend_of(remaining[0])
-    einsum = autoray.get_lib_fn(backend, "einsum")
-    for step in steps:
-        operands = [remaining.pop(position) for position in step.positions]
-        options = {"optimize": True} if backend == "numpy" and step.work > _BLAS_WORK else {}
-        remaining.append(einsum(step.equation, *operands, **options))
-    return remaining[0]
 
 
 def _named_optimizer(name: str) -> Optimizer:

@@ -1,35 +1,20 @@
 """Turns a structure and a batch size into a cached, printable plan."""
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
-from typing import TYPE_CHECKING, Any
-
-import opt_einsum
 
 from tncircuit.description.network import Labels, connect, connect_nodes
 from tncircuit.description.structure import Structure
 from tncircuit.memory import format_bytes
 from tncircuit.planning.fusion import Stage, fuse
-from tncircuit.planning.paths import Contraction, Optimizer, Path, find_path, trace_path
+from tncircuit.planning.paths import Contraction, Optimizer, Path, Sweep, find_path, trace_path
 from tncircuit.planning.schedule import Layout, Product, Reorder, Step, schedule
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STAGE_WIDTHS = (3, 4, 5)
 
 # Measured times of one pass over a state, relative to each other. Passes over memory and the
 # shapes of products decide the speed, where a count of FLOPs would pick one gate at a time.
 _PASS_COST, _COST_PER_ROW, _SCALE_COST, _REORDER_COST = 1.0, 0.08, 3.0, 5.0
-
-
-class Sweep(opt_einsum.paths.PathOptimizer):
-    """The path on which the first tensor, the state, absorbs the others in turn."""
-
-    def __call__(self, inputs: Sequence[Any], *_: Any, **__: Any) -> list[tuple[int, ...]]:
-        return [(0, 1), *((0, last) for last in range(len(inputs) - 2, 0, -1))]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,36 +28,30 @@ class Plan:
     batch: int
     stages: tuple[Stage, ...]
     path: Path
-    _output_order: tuple[int, ...]
-    # A sweep runs as `_steps`, real matrix products. Any other path runs as complex `_einsums`.
-    _steps: tuple[Step, ...]
-    _layout: Layout
-    _einsums: tuple[Contraction, ...] | None
+    output_order: tuple[int, ...]
+    # A sweep runs as `steps`, real matrix products. Any other path runs as complex `einsums`.
+    steps: tuple[Step, ...]
+    layout: Layout
+    einsums: tuple[Contraction, ...] | None
 
     @property
     def flops(self) -> int:
         """Real operations in one application, not counting the building of stage tensors."""
-        if self._einsums is not None:
-            return sum(8 * step.work for step in self._einsums)
+        if self.einsums is not None:
+            return sum(8 * step.work for step in self.einsums)
         per_entry = (8 << len(stage.active) if stage.active else 6 for stage in self.stages)
         return sum(per_entry) * self.batch << self.n_wires
 
     def peak_memory(self, itemsize: int = 8) -> int:
         """Bytes held at once, at `itemsize` bytes a complex number: three states and the stages."""
-        largest = max([self.batch << self.n_wires, *(step.size for step in self._einsums or ())])
-        products = [step for step in self._steps if isinstance(step, Product)]
+        largest = max([self.batch << self.n_wires, *(step.size for step in self.einsums or ())])
+        products = [step for step in self.steps if isinstance(step, Product)]
         operands = sum(1 << (len(step.leading) + 2 * len(step.inputs) - 1) for step in products)
         return (3 * largest + operands + sum(stage.size for stage in self.stages)) * itemsize
 
-    def draw(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw the stages, into `ax` or a new figure, and save to `path` if one is given."""
-        from tncircuit.drawing.stages import draw_plan
-
-        return draw_plan(self, ax, path)
-
     def __repr__(self) -> str:
-        copies = sum(isinstance(step, Reorder) for step in self._steps)
-        route = f"a sweep with {copies} reorderings" if self._einsums is None else list(self.path)
+        copies = sum(isinstance(step, Reorder) for step in self.steps)
+        route = f"a sweep with {copies} reorderings" if self.einsums is None else list(self.path)
         lines = [
             f"Plan for {self.n_wires} wires and a batch of {self.batch}: {len(self.stages)} stages",
             f"  path:        {route}",
@@ -90,7 +69,7 @@ class Plan:
         return "\n".join(lines)
 
 
-def plan(structure: Structure, batch: int, optimize: Optimizer = None) -> Plan:
+def plan_for(structure: Structure, batch: int, optimize: Optimizer = None) -> Plan:
     """The plan for `batch` states. `optimize` orders the stages; the default is a sweep."""
     if batch < 1:
         raise ValueError(f"batch must be at least 1, got {batch}")

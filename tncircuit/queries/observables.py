@@ -10,6 +10,7 @@ from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.network import Labels, Node, NodeTensors, connect_nodes, gate_nodes
 from tncircuit.description.structure import Structure, Values
+from tncircuit.execution import backends
 from tncircuit.planning.paths import Optimizer
 from tncircuit.queries.slicing import contract_to_number
 
@@ -42,7 +43,7 @@ def amplitude(
 def expectation(
     structure: Structure,
     values: Values,
-    observable: Array,
+    observable: str | Array,
     wires: int | Sequence[int] | None,
     backend: str | None,
     optimize: Optimizer,
@@ -90,7 +91,7 @@ def _light_cone(nodes: Sequence[Node], measured: set[int]) -> tuple[list[Node], 
 
 
 def _factors(
-    structure: Structure, observable: Array, wires: int | Sequence[int] | None
+    structure: Structure, observable: str | Array, wires: int | Sequence[int] | None
 ) -> tuple[list[tuple[Labels, Array]], bool]:
     """The observable as a product of matrices on internal wires, and whether it is Hermitian."""
     everything = range(structure.n_wires)
@@ -119,8 +120,8 @@ def _factors(
 def _contract(
     terms: Terms, values: Values, backend: str | None, optimize: Optimizer, memory_limit: Any
 ) -> Array:
-    backend, dtype = arrays.choose_backend(backend, [], values), values.dtype
-    with arrays.precision_scope(backend, dtype, values):
+    backend, dtype = backends.choose_backend(backend, [], values), values.dtype
+    with backends.precision_scope(backend, dtype, values):
         tensors = [arrays.convert(tensor, backend, dtype) for _, tensor in terms]
         inputs = [labels for labels, _ in terms]
         return contract_to_number(inputs, tensors, dtype.itemsize, optimize, memory_limit)

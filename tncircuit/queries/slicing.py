@@ -10,9 +10,9 @@ import opt_einsum
 
 from tncircuit.arrays import Array
 from tncircuit.description.network import Labels
+from tncircuit.execution.einsums import run_path
 from tncircuit.memory import format_bytes, machine_memory
-from tncircuit.planning.paths import Contraction, Optimizer, Path, find_path, run_path, trace_path
-from tncircuit.planning.plan import Sweep
+from tncircuit.planning.paths import Contraction, Optimizer, Path, Sweep, find_path, trace_path
 
 # A limit below this many numbers saves nothing, and slicing down to it would take for ever.
 _SMALLEST_LIMIT = 64
@@ -70,7 +70,8 @@ def _route(inputs: tuple[Labels, ...], optimize: Optimizer, limit: int, itemsize
     sizes = {label: 2 for labels in inputs for label in labels}
     routes: dict[Path, _Route] = {}
     # Gate order is best for a narrow, deep circuit, and the greedy path for a wide, shallow one.
-    for optimizer in [Sweep(), "greedy", "cotengra"] if optimize is None else [optimize]:
+    tried: list[Optimizer] = [Sweep(), "greedy", "cotengra"] if optimize is None else [optimize]
+    for optimizer in tried:
         path = find_path(inputs, (), sizes, optimizer)
         route = routes[path] = _Route((), trace_path(inputs, (), sizes, path))
         if route.largest <= limit and sum(step.work for step in route.steps) < _WORTH_SEARCHING:

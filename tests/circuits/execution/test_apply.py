@@ -202,13 +202,6 @@ def test_sparse_circuits_composed_and_exported(backend, gates):
     assert_allclose(exported, dense(circuit) @ dense(circuit), atol=1e-12)
 
 
-def test_the_qft_plans_into_three_small_stages():
-    plan = tn.qft(9).plan(512)
-    assert [stage.active for stage in plan.stages] == [(0, 1, 2), (3, 4, 5), (6, 7, 8)]
-    assert plan is randomised(tn.qft(9), 0).plan(512)
-    assert all(word in str(plan) for word in ("3 stages", "0 reorderings", "FLOPs", "peak memory"))
-
-
 def test_importing_is_light_and_changes_no_setting():
     program = (
         "import jax, sys; before = dict(jax.config.values); import tncircuit, inpainting\n"

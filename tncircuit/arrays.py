@@ -41,6 +41,9 @@ class Array(Protocol):
 
 ArrayLike: TypeAlias = Array | complex | Sequence["ArrayLike"]
 
+# What a type checker is told of results. PyTorch is optional, so its tensors go unnamed.
+Result: TypeAlias = NDArray[Any] | jax.Array
+
 
 def backend_of(array: object) -> str:
     """The library that owns `array`. Python numbers and lists count as NumPy's."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from autoray import do
 from numpy.typing import DTypeLike
 
 from tncircuit import arrays
-from tncircuit.arrays import Array, ArrayLike
+from tncircuit.arrays import Array, ArrayLike, Result
 from tncircuit.description.certificate import Certificate, certify
 from tncircuit.description.gates import Gate
 from tncircuit.description.structure import Structure, Values, adjoint, compose, pack, unpack
@@ -71,6 +71,10 @@ class Circuit:
         circuit = object.__new__(cls)
         vars(circuit).update(_structure=structure, _values=Values(*leaves), _operands={})
         return circuit
+
+    @property
+    def _runnable(self) -> tuple[Structure, Values, execution.OperandCache]:
+        return self._structure, self._values, self._operands
 
     @property
     def n_wires(self) -> int:
@@ -137,7 +141,7 @@ class Circuit:
         backend: str | None = None,
         *,
         optimize: Optimizer = None,
-    ) -> Array:
+    ) -> Result:
         """Multiply `x` by the circuit along `axis`, whose length must be 2**n_wires.
 
         Args:
@@ -147,9 +151,7 @@ class Circuit:
         Returns:
             complex128 for 64-bit input, complex64 otherwise.
         """
-        return execution.apply(
-            self._structure, self._values, self._operands, x, axis, backend, optimize
-        )
+        return cast(Result, execution.apply(*self._runnable, x, axis, backend, optimize))
 
     def plan(self, batch: int = 1, *, optimize: Optimizer = None) -> Plan:
         """The cached plan that `apply` runs on `batch` vectors at once.
@@ -162,11 +164,11 @@ class Circuit:
 
     def prepare(self, batch: int, dtype: DTypeLike = np.float32) -> PreparedCircuit:
         """Build the stage matrices now, for a JAX loop that applies the circuit many times."""
-        return prepare(self._structure, self._values, self._operands, batch, dtype)
+        return prepare(*self._runnable, batch, dtype)
 
-    def matrix(self, backend: str | None = None) -> Array:
+    def matrix(self, backend: str | None = None) -> Result:
         """The dense unitary, in the precision and by default the library of the parameters."""
-        return execution.matrix(self._structure, self._values, self._operands, backend)
+        return cast(Result, execution.matrix(*self._runnable, backend))
 
     def amplitude(
         self,
@@ -207,7 +209,7 @@ class Circuit:
         """N max |U_ij|^2: 1 for flat atoms such as the DFT's, N for the identity."""
         if self.n_wires > _MOST_DENSE_WIRES and self.coherence_certificate():
             return 1.0
-        value = do("max", abs(self.matrix())) ** 2 * float(1 << self.n_wires)
+        value = do("max", do("abs", self.matrix())) ** 2 * float(1 << self.n_wires)
         return value if arrays.is_live(value) else float(value)
 
     def coherence_certificate(self) -> Certificate:

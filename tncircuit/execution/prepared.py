@@ -9,16 +9,16 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import DTypeLike
 
-from tncircuit.arrays import Array, complex_dtype
+from tncircuit.arrays import Array, Result, complex_dtype
 from tncircuit.description.structure import Structure, Values
 from tncircuit.execution.apply import OperandCache, build_operands
 from tncircuit.execution.sweep import adjoint_operand, adjoint_steps, run_steps
 from tncircuit.planning.plan import Plan, plan_for
 from tncircuit.planning.schedule import BATCH, PART, Product, Step, reorder
 
-Planes = Float[jax.Array, "2 entries batch"]
-TurnedPlanes = Float[jax.Array, "2 batch entries"]
-RealPlane = Float[jax.Array, "entries batch"]
+Planes = Float[Result, "2 entries batch"]
+TurnedPlanes = Float[Result, "2 batch entries"]
+RealPlane = Float[Result, "entries batch"]
 
 
 @jax.tree_util.register_dataclass

@@ -5,40 +5,19 @@ import io
 import json
 import math
 import os
-import secrets
-import shutil
 import zipfile
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tncircuit.atomic import atomic_path
+
 __all__ = ["atomic_path", "read", "write"]
 
 _HEADER = "header.json"
 MOST_BYTES = 2**28
-
-
-@contextlib.contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a hidden path to write to, which replaces `path` only if the block succeeds."""
-    path = Path(os.path.realpath(path))
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: create the folder {path.parent} first")
-    if path.exists() and not path.is_file():
-        raise IsADirectoryError(f"cannot write {path}: it is not a file, so give a file name")
-    partial = path.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
-    try:
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        if path.exists():
-            shutil.copymode(path, partial)
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write(

@@ -18,17 +18,12 @@ lint: .venv/.installed-lint
 RESULTS ?= results
 EVALUATE = $(BIN)/tn-inpaint evaluate $(IMAGES) --validation $(VALIDATION) -o $(RESULTS)
 
-paper: $(RESULTS)/search.csv
+paper: .venv/.installed
+	$(if $(and $(IMAGES),$(TRAIN),$(VALIDATION)),,$(error set IMAGES, TRAIN and VALIDATION))
 	$(EVALUATE) --train $(TRAIN) --rates 0.1 0.01 0.05 0.2 0.5 --timing
 	$(EVALUATE) --methods dft qft-tied --size 256
 	$(EVALUATE) --methods dft qft-tied --size 128
 	$(BIN)/tn-inpaint figures --results $(RESULTS) -o $(RESULTS)/figures
-
-$(RESULTS)/search.csv: | .venv/.installed
-	$(if $(and $(IMAGES),$(TRAIN),$(VALIDATION)),,$(error set IMAGES, TRAIN and VALIDATION))
-	mkdir -p $(RESULTS)
-	$(BIN)/tn-inpaint search $(TRAIN) --validation $(VALIDATION) --size 128 --solver-steps 50 \
-	    --models qft-phases qft-diagonals qft-rotations qft-tied butterfly -o $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

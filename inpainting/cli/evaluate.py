@@ -5,6 +5,7 @@ from pathlib import Path
 
 from inpainting.cli.messages import warn
 from inpainting.paper.evaluation.methods import NAMES
+from inpainting.paper.evaluation.report import write_report
 from inpainting.paper.evaluation.sweep import evaluate
 from inpainting.paper.evaluation.timing import record_step_times
 
@@ -35,8 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     own = ("command", "timing")
     settings = {name: value for name, value in vars(options).items() if name not in own}
-    print(evaluate(**settings, progress=True, report=warn))
+    tables = evaluate(**settings, progress=True, report=warn)
     if options.timing:
         record_step_times(options.output)
+        tables = write_report(options.output)
+    print(tables)
     print(f"wrote {options.output / 'results.csv'} and {options.output / 'table.md'}")
     return 0

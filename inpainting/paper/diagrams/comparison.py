@@ -32,7 +32,7 @@ def sample_under_every_method(results: Results) -> Figure:
 def curves(results: Results) -> Figure:
     figure = Figure((12, 8.5), layout="constrained")
     (by_psnr, by_ms_ssim), (by_time, by_reals) = figure.subplots(2, 2)
-    swept, percents = results.by_rate(), [100 * rate for rate in results.rates]
+    percents = [100 * rate for rate in results.rates]
     styles: dict[str, dict[str, Any]] = {}
 
     def style(method: str) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def curves(results: Results) -> Figure:
 
     panels = ((by_psnr, "psnr", "(a) PSNR, dB"), (by_ms_ssim, "ms_ssim", "(b) MS-SSIM"))
     for axes, metric, title in panels:
-        for method, runs in swept.items():
+        for method, runs in results.by_rate(metric).items():
             axes.plot(percents, [mean(run, metric) for run in runs], **style(method))
         axes.axvline(10, color="grey", linestyle=":")
         axes.set(title=title, xlabel="pixels observed, % (dotted: the paper's training rate)")

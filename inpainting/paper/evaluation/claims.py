@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from inpainting.files.tables import read_table
+from inpainting.paper.evaluation.scores import read_record
 from inpainting.paper.evaluation.summary import Results, mean
+from inpainting.paper.evaluation.timing import TIMING_FILE
 
 SEARCH_FILE = "search.csv"
 
@@ -44,13 +46,15 @@ def claims(results: Results) -> Iterator[Claim]:
     yield from _every_rate(results)
     yield from _other_resolutions(results)
     yield from _cayley_steps(results)
+    yield from _coherence_of_rotations(results)
+    yield from _cost_of_a_step(results)
 
 
 def _every_rate(results: Results) -> Iterator[Claim]:
-    swept = results.by_rate()
-    if len(results.rates) > 1 and {"qft-diagonals", "dft"} <= set(swept):
-        runs = list(zip(swept["qft-diagonals"], swept["dft"], strict=True))
-        for metric, name, digits in (("psnr", "PSNR", 2), ("ms_ssim", "MS-SSIM", 3)):
+    for metric, name, digits in (("psnr", "PSNR", 2), ("ms_ssim", "MS-SSIM", 3)):
+        swept = results.by_rate(metric)
+        if len(results.rates) > 1 and {"qft-diagonals", "dft"} <= set(swept):
+            runs = zip(swept["qft-diagonals"], swept["dft"], strict=True)
             gaps = [mean(ours, metric) - mean(dft, metric) for ours, dft in runs]
             pairs = zip(gaps, results.rates, strict=True)
             measured = ", ".join(f"{gap:+.{digits}f} at {rate:.0%}" for gap, rate in pairs)
@@ -78,4 +82,21 @@ def _cayley_steps(results: Results) -> Iterator[Claim]:
         points = sorted((float(t["cayley_step"]), float(t["coherence"] or "inf")) for t in same)
         rises = all(a[1] <= b[1] for a, b in itertools.pairwise(points))
         measured = ", ".join(f"{coherence:.2f} at {step:g}" for step, coherence in points)
-        yield Claim("Coherence rises with the Cayley step", "1.09 to 1.31", measured, rises)
+        text = f"Coherence rises with the Cayley step (in the trials of {SEARCH_FILE} only)"
+        yield Claim(text, "1.09 to 1.31", measured, rises)
+
+
+def _coherence_of_rotations(results: Results) -> Iterator[Claim]:
+    for sheet in results.main_sheets:
+        if sheet.method == "qft-rotations" and sheet.coherence is not None:
+            # 1.31 is the most that the paper reports for a run that did not diverge.
+            text = "The rotations model that is scored keeps a low coherence (held if up to 1.31)"
+            yield Claim(text, "1.20", f"{sheet.coherence:.2f}", sheet.coherence <= 1.31)
+
+
+def _cost_of_a_step(results: Results) -> Iterator[Claim]:
+    if (path := results.folder / TIMING_FILE).exists():
+        times = read_record(path)["milliseconds"]
+        diagonals, train = (dict(times[name])[512] for name in ("qft-diagonals", "tensor-train"))
+        text = "A step of diagonals costs less than one of the tensor train, at 512x512"
+        yield Claim(text, "0.4x", f"{diagonals / train:.1f}x", diagonals < train)

@@ -44,9 +44,9 @@ def _main_table(results: Results) -> str:
     return (
         f"## {results.size}x{results.size}, {100 * results.rate:g}% observed\n\n"
         + _markdown(header, (_row(results, sheet) for sheet in results.main_sheets))
-        + "\n\n\\* At each image's best budget, which is chosen **using the ground truth**. The "
-        "fixed budget, in brackets, is chosen on validation images. The paper's figures are "
-        "PSNR / SSIM / MS-SSIM."
+        + "\n\n\\* At each image's best budget for that metric, which is chosen **using the ground "
+        "truth**. The reals are at PSNR's. The fixed budget, in brackets, is chosen on validation "
+        "images. The paper's figures are PSNR / SSIM / MS-SSIM."
     )
 
 
@@ -65,8 +65,10 @@ def _row(results: Results, sheet: Sheet) -> list[str]:
         "-" if coherence is None else f"{coherence:.{2 if coherence < 100 else 0}f}",
         str(len(best)),
         f"{mean(best):.2f}",
-        f"{mean(best, 'ssim'):.3f}",
-        f"{mean(best, 'ms_ssim'):.3f}",
+        *(
+            f"{mean(results.best(sheet.method, metric=metric).values(), metric):.3f}"
+            for metric in ("ssim", "ms_ssim")
+        ),
         fixed,
         _PAPER.get(sheet.method, "-"),
     ]

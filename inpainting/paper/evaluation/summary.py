@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -38,10 +39,15 @@ class Results:
         return [score for s in sheets for score in s.scores if (score.split, score.rate) == wanted]
 
     def best(
-        self, method: str, rate: float | None = None, size: int | None = None, split: str = "test"
+        self,
+        method: str,
+        rate: float | None = None,
+        size: int | None = None,
+        split: str = "test",
+        metric: str = "psnr",
     ) -> dict[str, Score]:
-        """Each image's score at the budget with the highest PSNR, which uses the ground truth."""
-        ascending = sorted(self.select(method, rate, size, split), key=lambda score: score.psnr)
+        """Each image's score at the budget with the highest `metric`, which uses the truth."""
+        ascending = sorted(self.select(method, rate, size, split), key=attrgetter(metric))
         return {score.image: score for score in ascending}
 
     def fixed_budget(self, method: str) -> float | None:
@@ -53,9 +59,12 @@ class Results:
             by_budget[score.budget].append(score)
         return max(by_budget, key=lambda budget: mean(by_budget[budget]), default=None)
 
-    def by_rate(self) -> dict[str, list[list[Score]]]:
+    def by_rate(self, metric: str = "psnr") -> dict[str, list[list[Score]]]:
         """For the methods run at every rate, their best scores on the images common to all."""
-        swept = {s.method: [self.best(s.method, r) for r in self.rates] for s in self.main_sheets}
+        swept = {
+            sheet.method: [self.best(sheet.method, rate, metric=metric) for rate in self.rates]
+            for sheet in self.main_sheets
+        }
         swept = {method: runs for method, runs in swept.items() if all(runs)}
         images = common_images([run for runs in swept.values() for run in runs])
         return {m: [[run[image] for image in images] for run in runs] for m, runs in swept.items()}

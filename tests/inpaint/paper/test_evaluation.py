@@ -13,8 +13,11 @@ from inpainting.cli import main
 from inpainting.files.folders import split_paths
 from inpainting.files.tables import read_table
 from inpainting.images.metrics import psnr
+from inpainting.paper.evaluation.claims import claims
 from inpainting.paper.evaluation.methods import NAMES
 from inpainting.paper.evaluation.report import write_report
+from inpainting.paper.evaluation.scores import Score, Sheet, write_record
+from inpainting.paper.evaluation.summary import Results
 
 ROOT = Path(__file__).parents[3]
 
@@ -55,6 +58,46 @@ def test_scores_follow_the_protocol():
     scores = np.array(list(by_budget.values()))
     assert len(scores) == 6
     assert f"| {scores.max(0).mean():.2f} |" in table and f"| {scores.mean(1).max():.2f} (" in table
+
+
+def test_each_metric_is_read_at_its_own_best_budget():
+    Path("out").mkdir()
+    for method, best_ms_ssim in (("dft", 0.8), ("qft-diagonals", 0.9)):
+        by_budget = {1: (30.0, 0.5, 0.6), 2: (20.0, 0.9, 0.7), 3: (10.0, 0.1, best_ms_ssim)}
+        scores = [
+            Score(method, 512, "test", rate, "a", budget, *metrics, 0, 0)
+            for rate in (0.1, 0.5)
+            for budget, metrics in by_budget.items()
+        ]
+        Sheet(method, 512, "nothing", 1.0, {}, scores).save(Path("out"))
+    table = write_report(Path("out"))
+    assert "| 30.00 | 0.900 | 0.800 |" in table
+    assert "in MS-SSIM | yes | +0.100 at 10%, +0.100 at 50% | holds |" in table
+
+
+@pytest.mark.parametrize(
+    ("coherence", "milliseconds", "holds"), [(1.25, 1.0, True), (1.9, 4.0, False)]
+)
+def test_the_verdicts_on_coherence_and_cost_follow_the_records(coherence, milliseconds, holds):
+    Path("out").mkdir()
+    score = Score("qft-rotations", 512, "test", 0.1, "a", 0.5, 20, 0.5, 0.5, 360, 0)
+    Sheet("qft-rotations", 512, "training images", coherence, {}, [score]).save(Path("out"))
+    times = {"qft-diagonals": [[64, 9], [512, milliseconds]], "tensor-train": [[64, 9], [512, 2]]}
+    write_record(Path("out/timing.json"), {"milliseconds": times})
+    assert [claim[1:] for claim in claims(Results(Path("out")))] == [
+        ("1.20", f"{coherence:.2f}", holds),
+        ("0.4x", f"{milliseconds / 2}x", holds),
+    ]
+
+
+def test_the_times_of_a_run_reach_its_table(monkeypatch):
+    times = {"milliseconds": {"qft-diagonals": [[512, 3]], "tensor-train": [[512, 2]]}}
+    monkeypatch.setattr(
+        "inpainting.cli.evaluate.record_step_times",
+        lambda folder: write_record(folder / "timing.json", times),
+    )
+    assert main(["evaluate", "images", "--methods", "linear", "--size", "16", "--timing"]) == 0
+    assert "| 0.4x | 1.5x |" in Path("results/table.md").read_text()
 
 
 def test_a_run_resumes_and_never_sees_the_truth():

@@ -1,8 +1,8 @@
 """A separable orthonormal pair, by the closed-form updates of Ravishankar and Bresler (2013)."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,10 +16,11 @@ _FORMAT, _VERSION = "tncircuit orthonormal pair", 1
 
 @dataclass(frozen=True, eq=False)
 class OrthonormalPair(Separable):
-    """C = rows X columns^T."""
+    """C = rows X columns^T. `training` identifies the images that it was learned from."""
 
     rows: Array
     columns: Array
+    training: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:  # type: ignore[override]
@@ -30,12 +31,13 @@ class OrthonormalPair(Separable):
         return int(self.rows.size + self.columns.size)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        tn.archive.write(path, _FORMAT, _VERSION, {}, {"rows": self.rows, "columns": self.columns})
+        arrays = {"rows": self.rows, "columns": self.columns}
+        tn.archive.write(path, _FORMAT, _VERSION, {"training": dict(self.training)}, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "OrthonormalPair":
-        with tn.archive.read(path, _FORMAT, _VERSION) as (_, arrays):
-            return cls(arrays["rows"], arrays["columns"])
+        with tn.archive.read(path, _FORMAT, _VERSION) as (header, arrays):
+            return cls(arrays["rows"], arrays["columns"], dict(header.get("training", {})))
 
     def _forward(self, array: Array, axis: int) -> Array:
         return (self.rows, self.columns)[axis].astype(array.dtype) @ array
@@ -57,4 +59,4 @@ def learn_pair(images: Sequence[Array], k: int, sweeps: int = 10) -> Orthonormal
         # Atoms that no code uses are left free by the update. A trace of the old pair holds them.
         left, _, right = np.linalg.svd(correlation + 1e-6 * len(images) * pair[axis])
         pair[axis] = (left @ right).astype(np.float32)
-    return OrthonormalPair(*pair)
+    return OrthonormalPair(pair[0], pair[1])

@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,9 @@ from inpainting.models.catalogue import BUTTERFLIES, FIXED_TRANSFORMS, load_mode
 from inpainting.models.tiles.model import TileModel
 from inpainting.paper.baselines import proximal_gradient, singular_value_projection, tensor_train
 from inpainting.paper.baselines.linear import linear_interpolation
-from inpainting.paper.baselines.transform_learning import OrthonormalPair, learn_pair
+from inpainting.paper.evaluation.trained import Trainer
 from inpainting.training import data
-from inpainting.training.transform import TRAINABLE, train_transform
+from inpainting.training.transform import TRAINABLE
 from inpainting.transforms.interface import Transform
 from inpainting.transforms.recovery import BUDGETS, budget_to_k, recover
 
@@ -53,30 +53,26 @@ class Method:
     budgets: Sequence[float] = (0.0,)
     fitted_on: str = "nothing"
     coherence: float | None = None
-    # Tells this model from a retrained one, so that stale scores are not resumed.
-    _fingerprint: str = field(default="", repr=False)
-
-
-class NeedsTraining(ValueError):
-    """The method has no shipped model that fits, and no training images were given."""
+    # What tells its scores from another's: a built-in's name, and hashes of the model's arrays.
+    # The first hash is recorded, and any of them is accepted.
+    name: str = field(default="", repr=False, kw_only=True)
+    fingerprints: Sequence[str] = field(default=("",), repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Workshop:
-    """Builds methods at one size, training into `folder` those that are not shipped."""
+    """Builds methods at one size. `trainer` supplies the models that are not shipped."""
 
     size: int
     solver_steps: int
-    folder: Path
-    training_images: Callable[[], list[Pixels]] | None = None
-    retrain: bool = False
-    train_steps: int = 200
-    progress: bool = False
+    trainer: Trainer
 
     def method(self, source: Any) -> Method:
-        """From a name, a model's path, "module:factory", a Transform, a TileModel or a Method."""
-        if isinstance(source, Method):
-            return source
+        """From a name, a model's path, "module:factory", a Transform, a model or a Method."""
+        is_built_in = isinstance(source, str) and source.removesuffix("-soft") in NAMES
+        return replace(self._method(source), name=source) if is_built_in else self._method(source)
+
+    def _method(self, source: Any) -> Method:
         if source == "linear":
             return Method(_fill_linearly)
         if isinstance(source, str) and source in _PER_IMAGE:
@@ -96,19 +92,17 @@ class Workshop:
             budgets, coherence = list(BUDGETS), model.coherence()
         else:
             raise ValueError(f"{source!r} is no method: give a name, a path or a Transform")
-        numbers = getattr(model, "parameters", getattr(model, "__dict__", {}))
-        arrays = [leaf for leaf in jax.tree.leaves(numbers) if hasattr(leaf, "shape")]
         fitted_on = "training images" if model.n_parameters else "nothing"
-        return Method(fill, budgets, fitted_on, coherence, data.fingerprint(arrays))
+        return Method(fill, budgets, fitted_on, coherence, fingerprints=_fingerprints(model))
 
     def _model(self, name: str) -> Any:
         if name in FIXED_TRANSFORMS:
             return load_model(name)
         if name == "transform-learning":
-            return self._learned_pair()
-        if name in TRAINABLE and (self.retrain or name in BUTTERFLIES):
-            is_shipped = name == "butterfly" and self.size == 512 and not self.retrain
-            return load_model(name) if is_shipped else self._trained(name)
+            return self.trainer.orthonormal_pair()
+        if name in TRAINABLE and (self.trainer.retrain or name in BUTTERFLIES):
+            is_shipped = name == "butterfly" and self.size == 512 and not self.trainer.retrain
+            return load_model(name) if is_shipped else self.trainer.circuits(name)
         if ":" in name and not Path(name).exists():
             return _imported(name)(self.size)
         if name not in (*NAMES, "default") and not Path(name).exists():
@@ -118,37 +112,16 @@ class Workshop:
             )
         return load_model(name)
 
-    def _trained(self, name: str) -> Any:
-        path = self._path(name)
-        if not path.exists():
-            images, checkpoint = self._images(name), path.with_suffix(".checkpoint")
-            train_transform(
-                images,
-                name,
-                size=self.size,
-                steps=self.train_steps,
-                solver_steps=min(self.solver_steps, 100),
-                checkpoint=checkpoint,
-                progress=self.progress,
-            ).save(path)
-            checkpoint.unlink()
-        return load_model(path)
 
-    def _learned_pair(self) -> OrthonormalPair:
-        path = self._path("transform-learning")
-        if not path.exists():
-            crops = data.validation_crops(self._images("transform-learning"), (self.size,) * 2)
-            learn_pair(crops, max(self.size**2 // 80, 1)).save(path)
-        return OrthonormalPair.load(path)
+def _fingerprints(model: object) -> tuple[str, str]:
+    """A hash that is the same on every machine, and the exact one that older results hold.
 
-    def _path(self, name: str) -> Path:
-        return self.folder / f"{name}-{self.size}.npz"
-
-    def _images(self, name: str) -> list[Pixels]:
-        if self.training_images is None:
-            raise NeedsTraining(f"{name} has to be trained first: pass --train FOLDER")
-        self.folder.mkdir(parents=True, exist_ok=True)
-        return self.training_images()
+    Shipped rotations are made unitary as they load, and the last bits of that vary by machine.
+    """
+    numbers = getattr(model, "parameters", getattr(model, "__dict__", {}))
+    arrays = [leaf for leaf in jax.tree.leaves(numbers) if hasattr(leaf, "shape")]
+    rounded = [np.asarray(a, np.complex64) if np.iscomplexobj(a) else a for a in arrays]
+    return data.fingerprint(rounded), data.fingerprint(arrays)
 
 
 def _imported(reference: str) -> Any:

@@ -1,6 +1,7 @@
 """`evaluate`: scores methods over images, rates and budgets."""
 
 import functools
+import math
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,14 +19,17 @@ from inpainting.files.samples import sample_photograph
 from inpainting.images import metrics
 from inpainting.images.masks import check_rate, random_mask, require_observed
 from inpainting.images.pixels import Pixels, cast_like, grey_crop
-from inpainting.paper.evaluation.methods import NAMES, Method, NeedsTraining, Workshop
+from inpainting.paper.evaluation.methods import NAMES, Method, Workshop
 from inpainting.paper.evaluation.report import write_report
 from inpainting.paper.evaluation.scores import Score, Sheet, sample_path, sheet_path
+from inpainting.paper.evaluation.trained import NeedsTraining, Trainer
 from inpainting.training import data
 from inpainting.training.loop import check_counts
 from inpainting.transforms.interface import wire_counts
 
 Folder = str | os.PathLike[str]
+
+_TRAINING_SOLVER_STEPS = 100
 
 
 class _Subject(NamedTuple):
@@ -95,10 +99,17 @@ def evaluate(
     def training_images() -> list[Pixels]:
         return list(read_images(split_paths(train or "", "train"), report))
 
-    loader = training_images if train else None
-    workshop = Workshop(
-        size, solver_steps, folder / "models", loader, retrain, train_steps, progress
+    trainer = Trainer(
+        folder / "models",
+        size,
+        train_steps,
+        solver_steps=min(solver_steps, _TRAINING_SOLVER_STEPS),
+        images=training_images if train else None,
+        retrain=retrain,
+        progress=progress,
+        report=report,
     )
+    workshop = Workshop(size, solver_steps, trainer)
     sources = methods if isinstance(methods, Mapping) else {str(m): m for m in methods or NAMES}
     sheets, jobs = {}, []
     for label, source in sources.items():
@@ -153,7 +164,8 @@ def _resumed(
     settings = {
         "solver steps": solver_steps,
         "budgets": list(method.budgets),
-        "model": method._fingerprint,
+        "model": method.fingerprints[0],
+        **({"method": method.name} if method.name else {}),
         **{
             f"{s.split} image {s.seed}": f"{data.fingerprint(s.pixels)[:8]} {s.name}"
             for s in subjects
@@ -164,6 +176,8 @@ def _resumed(
     if not path.exists():
         return Sheet(label, size, method.fitted_on, method.coherence, settings)
     sheet = Sheet.load(path)
+    if _is_same_model(sheet, method):
+        sheet.settings["model"] = settings["model"]
     if changed := [
         key for key, value in settings.items() if sheet.settings.get(key, value) != value
     ]:
@@ -173,6 +187,18 @@ def _resumed(
         )
     sheet.settings |= settings
     return sheet
+
+
+def _is_same_model(sheet: Sheet, method: Method) -> bool:
+    if sheet.settings.get("model") in method.fingerprints:
+        return True
+    # Older sheets name no method, and their hash of these two models holds only on the machine
+    # that wrote it. Their coherence, which any training moves, identifies them instead.
+    return (
+        "method" not in sheet.settings
+        and method.name.removesuffix("-soft") in ("qft-rotations", "butterfly")
+        and math.isclose(sheet.coherence or 0, method.coherence or 0, rel_tol=1e-12)
+    )
 
 
 def _score(job: _Job) -> tuple[list[Score], Pixels | None]:

@@ -21,13 +21,7 @@ from inpainting.paper.evaluation.summary import Results
 
 ROOT = Path(__file__).parents[3]
 
-
-@pytest.fixture(autouse=True)
-def workspace(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    os.mkdir("images")
-    Image.fromarray(data.astronaut()[::8, ::10]).save("images/=a.png")
-    Image.fromarray(data.camera()[::8, ::8]).save("images/b.png")
+pytestmark = pytest.mark.usefixtures("workspace")
 
 
 def test_every_method_runs_from_one_command():

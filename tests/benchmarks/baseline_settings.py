@@ -1,4 +1,4 @@
-"""Chooses the per-image baselines' settings on every fifth validation image, at 10%.
+"""The per-image baselines under other settings, on every fifth validation image, at 10%.
 
 python -m tests.benchmarks.baseline_settings VALIDATION_FOLDER
 """

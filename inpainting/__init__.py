@@ -6,7 +6,7 @@ from inpainting.models.tiles.model import TileModel
 from inpainting.paper.evaluation.methods import Method
 from inpainting.paper.evaluation.sweep import evaluate
 from inpainting.training.loop import TrainingDiverged
-from inpainting.training.tiles import train
+from inpainting.training.recipes import train
 from inpainting.training.transform import train_transform
 from inpainting.transforms.circuit import CircuitTransform
 from inpainting.transforms.interface import Transform

@@ -10,9 +10,8 @@ from inpainting.cli.messages import check_output, warn
 from inpainting.files.folders import is_div2k, read_images, split_paths
 from inpainting.images.pixels import Pixels
 from inpainting.models.catalogue import DEFAULT_MODEL, load_model
-from inpainting.models.tiles.model import TileModel
 from inpainting.training.loop import TrainingDiverged
-from inpainting.training.tiles import train
+from inpainting.training.recipes import RECIPES, recipe_for, train
 from inpainting.training.transform import TRAINABLE, train_transform
 
 _SHARED = ("steps", "batch_size", "rate", "learning_rate", "seed")
@@ -26,11 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start = parser.add_mutually_exclusive_group().add_argument
     start(
         "--model",
-        choices=[DEFAULT_MODEL, *TRAINABLE],
+        choices=[*(recipe.name for recipe in RECIPES.values()), *TRAINABLE],
         help=f"the kind to train from scratch (default: {DEFAULT_MODEL})",
     )
     start("--fine-tune", metavar="NAME_OR_PATH", help="go on from this trained model instead")
-    add("--learning-rate", type=float, help="default: the one chosen on validation for the model")
+    add("--learning-rate", type=float, help="default: as the shipped model was trained")
     add("--cayley-step", type=float, help="the paper's models: the step size of U(2) gates")
     group = parser.add_argument_group("several processes, each started with the same options")
     group.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
@@ -69,10 +68,9 @@ def run(options: argparse.Namespace) -> int:
     check_output(output, inputs)
     _join_processes(options)
     start: Any = load_model(options.fine_tune) if options.fine_tune else options.model
-    start = None if start == DEFAULT_MODEL else start
-    is_tiles = isinstance(start, TileModel | None)
+    is_transform = recipe_for(start) is None
     settings = given_settings(options)
-    if is_tiles and (unused := [name for name in _TRANSFORM_ONLY if name in settings]):
+    if not is_transform and (unused := [name for name in _TRANSFORM_ONLY if name in settings]):
         flag = "--" + unused[0].replace("_", "-")
         raise ValueError(f"{flag} is for the paper's models: add --model qft-diagonals, or drop it")
     images, validation = read_data(options)
@@ -80,7 +78,7 @@ def run(options: argparse.Namespace) -> int:
     is_first = jax.process_index() == 0
     if is_first and checkpoint.exists():
         print(f"resuming from {checkpoint}")
-    trainer: Any = train if is_tiles else train_transform
+    trainer: Any = train_transform if is_transform else train
     try:
         model = trainer(
             images,
@@ -111,5 +109,11 @@ def _join_processes(options: argparse.Namespace) -> None:
         if None in group or not 0 <= options.process_id < options.processes:
             raise ValueError(
                 "give --coordinator, --processes N and a --process-id below N together"
+            )
+        host, _, port = options.coordinator.rpartition(":")
+        if not (host and port.isascii() and port.isdigit() and 0 < int(port) < 2**16):
+            raise ValueError(
+                f"--coordinator {options.coordinator} needs a host and a port from 1 to 65535: "
+                "write HOST:PORT, as in node1:8476"
             )
         jax.distributed.initialize(*group, coordinator_bind_address=options.coordinator)

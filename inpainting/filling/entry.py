@@ -1,28 +1,22 @@
 """`inpaint`: the one call that fills an image."""
 
-import os
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from inpainting.filling.in_memory import fill_with_tiles
-from inpainting.images.arrays import Array
+from inpainting.filling.in_memory import fill_in_memory
 from inpainting.images.masks import observed_pixels
-from inpainting.images.pixels import channels_first
-from inpainting.models.catalogue import DEFAULT_MODEL, load_model
-from inpainting.models.tiles.model import TileModel
-from inpainting.models.transform import fill_with_transform
-from inpainting.transforms.interface import Transform
-
-Model: TypeAlias = str | os.PathLike[str] | TileModel | Transform
+from inpainting.images.pixels import Pixels, channels_first
+from inpainting.models.catalogue import DEFAULT_MODEL, ModelSource, as_model
 
 
 def inpaint(
-    image: Array,
+    image: ArrayLike,
     *,
-    observed: Array | None = None,
-    missing: Array | None = None,
-    model: Model = DEFAULT_MODEL,
+    observed: ArrayLike | None = None,
+    missing: ArrayLike | None = None,
+    model: ModelSource = DEFAULT_MODEL,
     channel_axis: int | None = None,
     progress: bool = False,
 ) -> Any:
@@ -43,25 +37,23 @@ def inpaint(
     array([[7., 7.],
            [7., 7.]])
     """
-    loaded = model if isinstance(model, TileModel | Transform) else load_model(model)
+    loaded = as_model(model)
     is_lazy = hasattr(image, "__dask_graph__") and hasattr(image, "rechunk")
-    image = image if is_lazy or isinstance(image, np.ndarray) else np.asarray(image)
-    axis = find_channel_axis(image, observed if missing is None else missing, channel_axis)
+    array: Any = image if is_lazy or isinstance(image, np.ndarray) else np.asarray(image)
+    axis = find_channel_axis(array, observed if missing is None else missing, channel_axis)
     if is_lazy:
-        from inpainting.filling.dask_arrays import fill_dask_array
+        from inpainting.filling.lazy import fill_lazily  # Dask is optional.
 
-        result = fill_dask_array(loaded, image, observed, missing, axis)
+        result = fill_lazily(loaded, array, observed, missing, axis)
     else:
-        known = channels_first(observed_pixels(image, observed, missing, axis), axis)
-        values = channels_first(np.asarray(image), axis)
-        if isinstance(loaded, TileModel):
-            result = fill_with_tiles(loaded, values, known, progress)
-        else:
-            result = fill_with_transform(loaded, values, known)
+        known = channels_first(observed_pixels(array, observed, missing, axis), axis)
+        result = fill_in_memory(loaded, channels_first(np.asarray(array), axis), known, progress)
     return result[0] if axis is None else np.moveaxis(result, 0, axis)
 
 
-def find_channel_axis(image: Array, mask: Array | None, channel_axis: int | None) -> int | None:
+def find_channel_axis(
+    image: Pixels, mask: ArrayLike | None, channel_axis: int | None
+) -> int | None:
     """Check the image, and say which axis holds its channels, if any does."""
     shape = tuple(image.shape)
     if len(shape) not in (2, 3) or 0 in shape or image.dtype.kind not in "biuf":

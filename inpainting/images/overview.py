@@ -1,12 +1,14 @@
 """The little that one part of an image needs to know about the whole."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float
 
 from inpainting.images import pyramid
 from inpainting.images.masks import Mask, require_observed_in_each
-from inpainting.images.pixels import Pixels
+from inpainting.images.pixels import Pixels, mirrored
 
 # The side of the blocks that an overview summarises.
 BLOCK = 8
@@ -22,12 +24,20 @@ class Overview:
     same scene, and the rows of `mixing` decorrelate those.
     """
 
-    low: Pixels
-    high: Pixels
-    mean: Pixels
-    guide: Pixels
-    mixing: Pixels
-    related: Pixels
+    low: Float[np.ndarray, "channels 1 1"]
+    high: Float[np.ndarray, "channels 1 1"]
+    mean: Float[np.ndarray, "channels 1 1"]
+    guide: Float[np.ndarray, "channels down across"]
+    mixing: Float[np.ndarray, "channels channels"]
+    related: Float[np.ndarray, "channels channels"]
+
+    def under(self, rows: range, columns: range) -> "Overview":
+        """With the guide cut to these pixels, and mirrored where they overhang the image."""
+        down, across = (
+            mirrored(range(span.start // BLOCK, -(-span.stop // BLOCK)), length)
+            for span, length in zip((rows, columns), self.guide.shape[1:], strict=True)
+        )
+        return dataclasses.replace(self, guide=self.guide[:, down[:, None], across])
 
     def normalised(self, values: Pixels) -> Pixels:
         result: Pixels = (values - self.mean) / _scale(self.low, self.high)

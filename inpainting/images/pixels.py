@@ -56,6 +56,13 @@ def pad_to(image: Pixels, shape: tuple[int, int]) -> Pixels:
     return np.pad(image, extra + [(0, 0)] * (image.ndim - 2), "symmetric")
 
 
+def mirrored(span: range, length: int) -> Pixels:
+    """The indices of a span that may overhang an axis of this length."""
+    folded = np.arange(span.start, span.stop) % (2 * length)
+    indices: Pixels = np.minimum(folded, 2 * length - 1 - folded)
+    return indices
+
+
 def centre_crop(image: Pixels, shape: tuple[int, int]) -> Pixels:
     top, left = (max(image.shape[axis] - shape[axis], 0) // 2 for axis in (0, 1))
     return image[top : top + shape[0], left : left + shape[1]]

@@ -1,18 +1,19 @@
-"""Models by name or by path, and their format on disk."""
+"""Models and transforms, by name or by path."""
 
 import functools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
 import tncircuit as tn
 from inpainting.images.arrays import Array
-from inpainting.models.tiles.model import TileModel, untrained
-from inpainting.models.tiles.problem import TILE_SIDES
+from inpainting.model_format import read_model
+from inpainting.models.interface import Model, TrainedModel
+from inpainting.models.tiles.model import TileModel
+from inpainting.models.transform import TransformModel
 from inpainting.transforms.circuit import CircuitTransform, is_tied
 from inpainting.transforms.dct import DCT
 from inpainting.transforms.dft import dft
@@ -20,11 +21,14 @@ from inpainting.transforms.interface import Transform, shape_of, wire_counts
 from inpainting.transforms.unconstrained import UnconstrainedTransform
 from inpainting.transforms.wavelets import WAVELETS, Wavelet
 
-_FORMAT, _VERSION = "tncircuit model", 1
 _SHIPPED = Path(__file__).with_name("shipped")
-_MOST_WIRES, _MOST_GATES = 15, 10_000
 
 DEFAULT_MODEL = "qft-tiles"
+
+# What a model file can hold, by its `kind`.
+KINDS: dict[str, type[TrainedModel | CircuitTransform]] = {
+    stored.kind: stored for stored in (TileModel, CircuitTransform, UnconstrainedTransform)
+}
 
 # The paper's ladder, as arguments of `tn.qft`.
 QFT_MODELS = {
@@ -42,6 +46,7 @@ FIXED_TRANSFORMS: dict[str, Callable[[tuple[int, int]], Transform]] = {
 }
 
 Size = int | tuple[int, int]
+ModelSource = str | os.PathLike[str] | Model | Transform
 
 
 def untrained_transform(name: str, size: Size) -> CircuitTransform:
@@ -75,7 +80,7 @@ def load_transform(name: str | os.PathLike[str], size: Size | None = None) -> Tr
     return transform.resized(size)
 
 
-def load_model(name: str | os.PathLike[str] = DEFAULT_MODEL) -> TileModel | Transform:
+def load_model(name: str | os.PathLike[str] = DEFAULT_MODEL) -> TrainedModel | Transform:
     """A shipped model by name, or a saved one by path, for `inpaint` or for more training."""
     name = DEFAULT_MODEL if name == "default" else name
     if name in FIXED_TRANSFORMS:
@@ -90,25 +95,14 @@ def load_model(name: str | os.PathLike[str] = DEFAULT_MODEL) -> TileModel | Tran
     return _read(name)
 
 
-def save_model(model: TileModel | CircuitTransform, path: str | os.PathLike[str]) -> None:
-    header: dict[str, Any] = {"training": dict(model.training)}
-    arrays: dict[str, Array] = {}
-    if isinstance(model, TileModel):
-        header |= {"kind": "tiles", "widths": list(model._widths.items())}
-        arrays["offsets"] = model.offsets
-        for index, scale in enumerate(model.parameters):
-            arrays |= {f"{index}/{name}": np.asarray(array) for name, array in scale.items()}
-    else:
-        header["kind"] = "unconstrained" if type(model) is UnconstrainedTransform else "transform"
-        for axis in ("rows", "columns"):
-            header[axis], numbers = tn.storage.to_record(getattr(model, axis), f"{axis}/")
-            arrays |= numbers
-    _READERS[header["kind"]](header, arrays)  # Never write a file that would not open.
-    tn.archive.write(path, _FORMAT, _VERSION, header, arrays)
+def as_model(source: ModelSource) -> Model:
+    """Whatever a caller may pass as `model=`, behind the one interface."""
+    loaded = source if isinstance(source, Model | Transform) else load_model(source)
+    return TransformModel(loaded) if isinstance(loaded, Transform) else loaded
 
 
 @functools.cache
-def _shipped(name: str) -> TileModel | Transform:
+def _shipped(name: str) -> TrainedModel | Transform:
     model = _read(_SHIPPED / f"{name}.npz")
     if isinstance(model, CircuitTransform):
         return model.with_parameters(jax.tree.map(_in_double_precision, model.parameters))
@@ -123,47 +117,6 @@ def _in_double_precision(leaf: Array) -> Array:
     return left @ right
 
 
-def _read(path: str | os.PathLike[str]) -> TileModel | Transform:
-    with tn.archive.read(path, _FORMAT, _VERSION) as (header, arrays):
-        return _READERS[header["kind"]](header, arrays)
-
-
-def _transform(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> CircuitTransform:
-    circuits, unitary = [], header["kind"] == "transform"
-    for axis in ("rows", "columns"):
-        if header[axis]["n_wires"] > _MOST_WIRES or len(header[axis]["gates"]) > _MOST_GATES:
-            raise ValueError(f"the limits are {_MOST_WIRES} wires and {_MOST_GATES} gates an axis")
-        circuits.append(tn.storage.from_record(header[axis], arrays, f"{axis}/", unitary))
-    kind = CircuitTransform if unitary else UnconstrainedTransform
-    return kind(circuits[0], circuits[1], dict(header["training"]))
-
-
-def _tile_model(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> TileModel:
-    widths, offsets = dict(header["widths"]), arrays["offsets"]
-    rounds = offsets.shape[1]
-    if not widths or not set(widths) <= set(TILE_SIDES) or max(rounds, *widths.values()) > 256:
-        raise ValueError(
-            "the limits are tiles of 8, 16 or 32 pixels, 256 rounds and a width of 256"
-        )
-    like = untrained(0, widths, rounds)
-
-    def checked(name: str, expected: Array) -> Array:
-        array = arrays[name]
-        if array.shape != expected.shape or array.dtype.kind != expected.dtype.kind:
-            raise ValueError(f"{name} must be {expected.dtype} of shape {expected.shape}")
-        if not np.isfinite(array).all():
-            raise ValueError(f"{name} holds NaN or infinity")
-        return array.astype(expected.dtype, copy=False)
-
-    parameters = [
-        {name: checked(f"{index}/{name}", expected) for name, expected in scale.items()}
-        for index, scale in enumerate(like.parameters)
-    ]
-    return TileModel(parameters, checked("offsets", like.offsets), dict(header["training"]))
-
-
-_READERS: dict[str, Callable[..., TileModel | Transform]] = {
-    "transform": _transform,
-    "unconstrained": _transform,
-    "tiles": _tile_model,
-}
+def _read(path: str | os.PathLike[str]) -> TrainedModel | Transform:
+    with read_model(path) as (header, arrays):
+        return KINDS[header["kind"]].from_record(header, arrays)

@@ -1,9 +1,12 @@
-"""Fills an image of any size with the paper's solver, choosing the budget without ground truth."""
+"""Any `Transform` as a `Model`: the paper's solver, at a budget chosen without ground truth."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from inpainting.images.masks import Mask, require_observed_in_each
-from inpainting.images.pixels import Pixels, cast_like
+from inpainting.images.masks import Mask
+from inpainting.images.pixels import Pixels
+from inpainting.models.interface import Canvas, Layout, Model
 from inpainting.transforms.interface import Transform
 from inpainting.transforms.recovery import BUDGETS, budget_to_k, recover
 
@@ -12,28 +15,35 @@ _USUAL_BUDGET = 0.125
 _HOLD_OUT_EVERY, _LEAST_HELD_OUT = 10, 50
 
 
-def fill_with_transform(transform: Transform, image: Pixels, observed: Mask) -> Pixels:
-    """`image` and `observed` are (channels, height, width). Channels are filled one by one."""
-    require_observed_in_each(observed)
-    height, width = image.shape[1:]
-    transform = _sized_for(transform, height, width)
-    padding = [(0, transform.shape[0] - height), (0, transform.shape[1] - width)]
-    result = image.copy(order="K")
-    budget = None
-    for channel, known, filled in zip(image, observed, result, strict=True):
-        if known.all():
-            continue
-        samples = channel[known].astype(np.float64)
-        low, high, mean = samples.min(), samples.max(), samples.mean()
-        span = high - low or 1.0
+@dataclass(frozen=True, eq=False)
+class TransformModel(Model):
+    """Fills whole channels one by one, all at the budget that suits the first."""
+
+    kind = "transform"
+    joint_channels = None
+
+    transform: Transform
+
+    @property
+    def n_parameters(self) -> int:
+        return self.transform.n_parameters
+
+    def layout(self, shape: tuple[int, int]) -> Layout:
+        return Layout(shape)
+
+    def estimate(self, canvas: Canvas) -> Pixels:
+        height, width = canvas.values.shape[1:]
+        transform = _sized_for(self.transform, height, width)
         # Pixels added to reach a power of two count as unobserved.
-        mask, values = np.pad(known, padding), np.zeros(transform.shape, np.float32)
-        values[mask] = (samples - mean) / span
-        budget = budget or _held_out_budget(transform, values, mask)
-        estimate = recover(values, mask, transform, budget_to_k(budget, mask), _STEPS)
-        estimate = np.clip(estimate[:height, :width].astype(np.float64) * span + mean, low, high)
-        np.copyto(filled, cast_like(estimate, image.dtype), where=~known)
-    return result
+        padding = [(0, transform.shape[0] - height), (0, transform.shape[1] - width)]
+        result, budget = canvas.values.copy(), None
+        for channel, known in zip(result, canvas.observed, strict=True):
+            if not known.all():
+                values, mask = np.pad(channel, padding), np.pad(known, padding)
+                budget = budget or _held_out_budget(transform, values, mask)
+                estimate = recover(values, mask, transform, budget_to_k(budget, mask), _STEPS)
+                channel[...] = estimate[:height, :width]
+        return result
 
 
 def _sized_for(transform: Transform, height: int, width: int) -> Transform:

@@ -11,8 +11,9 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from inpainting.images.arrays import Array
+from inpainting.images.arrays import Array, full_precision
 from inpainting.training import checkpoints
+from inpainting.training.optimizers import Objective
 from inpainting.training.parallel import mean_over_batch
 
 _CHECK_EVERY = 20
@@ -43,8 +44,11 @@ class Task:
     settings: Mapping[str, Any]
     # Further figures of a model to record as training goes, by name.
     monitors: Mapping[str, Callable[[Any], float]] = field(default_factory=dict)
+    # The loss of a perfect estimate, which step sizes such as Polyak's measure from.
+    least_loss: float = 0.0
 
 
+@full_precision
 def descend(
     task: Task,
     optimizer: Any,
@@ -54,7 +58,10 @@ def descend(
     validate_every: int | None,
     callback: Callable[[int, Any], None] | None,
 ) -> Any:
-    """Run `task.settings["steps"]` updates, and return the model with its `training` record."""
+    """Run `task.settings["steps"]` updates, and return the model with its `training` record.
+
+    `optimizer.update` gets an `objective` too, which `optimizers.informed` unpacks.
+    """
     import optax
 
     if task.settings["seed"] < 0:
@@ -69,8 +76,12 @@ def descend(
     measure = mean_over_batch(loss, task.settings["batch_size"])
 
     @jax.jit
-    def update(gradients: Any, state: Any, parameters: Any) -> tuple[Any, Any]:
-        changes, state = optimizer.update(gradients, state, parameters)
+    def update(value: Any, gradients: Any, state: Any, parameters: Any, examples: Any) -> Any:
+        def excess(moved: Any) -> jax.Array:
+            return jax.lax.map(lambda one: loss(moved, one)[0], examples).mean() - task.least_loss
+
+        objective = Objective(parameters, value - task.least_loss, gradients, excess)
+        changes, state = optimizer.update(gradients, state, parameters, objective=objective)
         return optax.apply_updates(parameters, changes), state
 
     def batch(step: int) -> Any:
@@ -104,8 +115,8 @@ def descend(
         total=steps, initial=start, desc="training", unit="step", disable=not progress
     ) as bar:
         for step in range(start + 1, steps + 1):
-            (value, _), gradients = gradient(parameters, batch(step))
-            parameters, state = update(gradients, state, parameters)
+            (value, _), gradients = gradient(parameters, examples := batch(step))
+            parameters, state = update(value, gradients, state, parameters, examples)
             log["loss"].append(float(f"{float(value):.5g}"))
             finite = all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((value, parameters)))
             is_check = step % _CHECK_EVERY == 0 or step == steps

@@ -15,11 +15,11 @@ from inpainting.images.pixels import to_grey
 from inpainting.models.catalogue import Size, untrained_transform
 from inpainting.training import data
 from inpainting.training.loop import Task, check_counts, descend
+from inpainting.training.optimizers import informed
 from inpainting.transforms.circuit import CircuitTransform
 from inpainting.transforms.recovery import budget_to_k, recover, unroll
-from inpainting.transforms.unconstrained import UnconstrainedTransform
 
-# Adam's rate and the Cayley step of each model, as chosen on validation images.
+# Adam's rate and the Cayley step of each model.
 _STEP_SIZES = {
     "qft-phases": (0.01, 0.0),
     "qft-diagonals": (0.005, 0.0),
@@ -98,7 +98,7 @@ def train_transform(
 
     def loss(transform: CircuitTransform, example: Any) -> tuple[Array, Array]:
         image, observed, k = example
-        estimate = unroll(transform._frame(np.float32), image, observed, k, solver_steps)
+        estimate = unroll(transform.solver_frame(np.float32), image, observed, k, solver_steps)
         error = jnp.mean((estimate - image) ** 2)
         return error, error
 
@@ -124,12 +124,8 @@ def train_transform(
     }
     # Coherence is read off the dense matrices, which get costly past this size.
     monitors = {"coherence": CircuitTransform.coherence} if max(model.shape) <= 1024 else {}
-    optimizer = optax.adam(learning_rate) if optimizer is None else optimizer
-    if isinstance(model, UnconstrainedTransform):
-        # JAX returns the conjugate of the gradient that optax expects.
-        conjugate = optax.stateless_with_tree_map(lambda gradient, _: gradient.conj())
-        optimizer = optax.chain(conjugate, optimizer)
-    else:
+    optimizer = informed(optax.adam(learning_rate) if optimizer is None else optimizer)
+    if model.kind == CircuitTransform.kind:  # The unconstrained kind is free to leave U(2).
         optimizer = tn.with_cayley(optimizer, cayley_step)
     trained: CircuitTransform = descend(
         Task(model, loss, draw_batch, validate, settings, monitors),

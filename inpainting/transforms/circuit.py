@@ -4,14 +4,19 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
+from numpy.typing import DTypeLike
 
 import tncircuit as tn
 from inpainting.images.arrays import Array
-from inpainting.transforms.interface import Frame, Transform, wire_counts
+from inpainting.model_format import Arrays, Header, write_model
+from inpainting.transforms.frames import Frame
+from inpainting.transforms.interface import Transform, check_shape, wire_counts
+
+_MOST_WIRES, _MOST_GATES = 15, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,8 @@ class CircuitTransform(Transform):
     Pixels are on the circuits' output side, so analysis is the adjoint. `training` records how
     the circuits were trained.
     """
+
+    kind: ClassVar[str] = "transform"
 
     rows: tn.Circuit
     columns: tn.Circuit
@@ -47,12 +54,12 @@ class CircuitTransform(Transform):
         )
 
     def analyze(self, image: Array) -> Array:
-        self._check_shape(image, "the image")
+        check_shape(self, image, "the image")
         dual = self._dual()
         return dual.columns.adjoint().apply(dual.rows.adjoint().apply(image, -2), -1)
 
     def synthesize(self, coefficients: Array) -> Array:
-        self._check_shape(coefficients, "the array of coefficients")
+        check_shape(self, coefficients, "the array of coefficients")
         return self.columns.apply(self.rows.apply(coefficients, -2), -1)
 
     def coherence(self) -> float:
@@ -76,15 +83,32 @@ class CircuitTransform(Transform):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model atomically, in a versioned format that `load_transform` reads."""
-        from inpainting.models.catalogue import save_model
+        write_model(self, path)
 
-        save_model(self, path)
+    def to_record(self) -> tuple[Header, Arrays]:
+        header: Header = {}
+        arrays: Arrays = {}
+        for axis in ("rows", "columns"):
+            header[axis], numbers = tn.storage.to_record(getattr(self, axis), f"{axis}/")
+            arrays |= {name: np.asarray(array) for name, array in numbers.items()}
+        return header, arrays
+
+    @classmethod
+    def from_record(cls, header: Header, arrays: Arrays) -> Self:
+        circuits, unitary = [], cls.kind == CircuitTransform.kind
+        for axis in ("rows", "columns"):
+            if header[axis]["n_wires"] > _MOST_WIRES or len(header[axis]["gates"]) > _MOST_GATES:
+                raise ValueError(
+                    f"the limits are {_MOST_WIRES} wires and {_MOST_GATES} gates an axis"
+                )
+            circuits.append(tn.storage.from_record(header[axis], arrays, f"{axis}/", unitary))
+        return cls(circuits[0], circuits[1], dict(header["training"]))
 
     def _dual(self) -> "CircuitTransform":
         """The transform whose adjoint inverts this one."""
         return self
 
-    def _frame(self, dtype: Any) -> Frame:
+    def solver_frame(self, dtype: DTypeLike) -> Frame:
         def prepared(transform: CircuitTransform) -> tuple[tn.PreparedCircuit, ...]:
             height, width = self.shape
             return transform.rows.prepare(width, dtype), transform.columns.prepare(height, dtype)

@@ -1,26 +1,12 @@
 """What the solver needs of a transform, and the sizes that transforms come in."""
 
 import abc
-from dataclasses import dataclass
-from typing import Any, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
 
 from inpainting.images.arrays import Array
-
-
-class Frame(Protocol):
-    """A transform as the solver's loop sees it: a pytree, free to store pixels in any order.
-
-    Coefficients are real arrays whose first axis holds their parts (one if real, two if complex).
-    """
-
-    def enter(self, image: Array) -> Array: ...
-    def leave(self, pixels: Array) -> Array: ...
-    def analyze(self, pixels: Array) -> Array: ...
-    def synthesize(self, parts: Array) -> Array: ...
+from inpainting.transforms.frames import Frame, traced_frame
 
 
 class Transform(abc.ABC):
@@ -56,35 +42,17 @@ class Transform(abc.ABC):
     def is_resizable(self) -> bool:
         return False
 
-    def _frame(self, dtype: Any) -> Frame:
-        return PlainFrame(self.analyze, self.synthesize)
-
-    def _check_shape(self, array: Array, what: str) -> None:
-        if tuple(np.shape(array)[-2:]) != tuple(self.shape):
-            raise ValueError(
-                f"{what} has shape {np.shape(array)} but the transform is for {self.shape}: "
-                "load the transform at that size, or use inpaint(), which takes any size"
-            )
+    def solver_frame(self, dtype: DTypeLike) -> Frame:
+        """For `recover`: the transform as it is at this moment."""
+        return traced_frame(self.analyze, self.synthesize, self.shape, dtype)
 
 
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class PlainFrame:
-    forward: Any
-    inverse: Any
-
-    def enter(self, image: Array) -> Array:
-        return image
-
-    def leave(self, pixels: Array) -> Array:
-        return pixels
-
-    def analyze(self, pixels: Array) -> Array:
-        c = self.forward(pixels)
-        return jnp.stack([c.real, c.imag]) if jnp.iscomplexobj(c) else c[None]
-
-    def synthesize(self, parts: Array) -> Array:
-        return jnp.real(self.inverse(jax.lax.complex(*parts) if len(parts) == 2 else parts[0]))
+def check_shape(transform: Transform, array: Array, what: str) -> None:
+    if tuple(np.shape(array)[-2:]) != tuple(transform.shape):
+        raise ValueError(
+            f"{what} has shape {np.shape(array)} but the transform is for {transform.shape}: "
+            "load the transform at that size, or use inpaint(), which takes any size"
+        )
 
 
 def wire_counts(size: int | tuple[int, ...]) -> tuple[int, int]:

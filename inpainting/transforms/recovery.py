@@ -9,9 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.images.arrays import Array
+from inpainting.images.arrays import Array, full_precision
 from inpainting.images.masks import as_mask, require_observed
-from inpainting.transforms.interface import Frame, Transform
+from inpainting.transforms.frames import Frame
+from inpainting.transforms.interface import Transform, check_shape
 from inpainting.transforms.thresholding import CUTOFF_NAME, threshold
 
 _THRESHOLDINGS = ("hard", "soft")
@@ -49,8 +50,12 @@ def recover(
     with jax.enable_x64(True) if double and not traced else contextlib.nullcontext():
         dtype = jax.dtypes.canonicalize_dtype(np.float64 if double else np.float32)
         pixels, known = jnp.asarray(image, dtype), jnp.asarray(observed, bool)
-        result = unroll(transform._frame(dtype), pixels, known, k, steps, thresholding == "soft")
-    return result if traced or isinstance(image, jax.Array) else np.array(result)
+        result = unroll(
+            transform.solver_frame(dtype), pixels, known, k, steps, thresholding == "soft"
+        )
+    # A transform that is no pytree may hold tracers too.
+    stays_in_jax = isinstance(result, jax.core.Tracer) or isinstance(image, jax.Array)
+    return result if stays_in_jax else np.array(result)
 
 
 def budget_to_k(budget: float, observed: Array) -> int:
@@ -59,8 +64,9 @@ def budget_to_k(budget: float, observed: Array) -> int:
 
 
 @functools.partial(jax.jit, static_argnames=("steps", "soft"))
+@full_precision
 def unroll(
-    frame: Frame, image: Array, observed: Array, k: Array, steps: int, soft: bool = False
+    frame: Frame, image: Array, observed: Array, k: Array | int, steps: int, soft: bool = False
 ) -> Array:
     """The iteration itself, unchecked."""
     known = frame.enter(observed)
@@ -100,7 +106,7 @@ def _check(
             f"recover takes one real 2-D image, got {image.dtype} of shape {image.shape}: "
             "inpaint() takes colour"
         )
-    transform._check_shape(image, "the image")
+    check_shape(transform, image, "the image")
     if np.shape(observed) != image.shape:
         raise ValueError(
             f"observed has shape {np.shape(observed)} but the image has shape {image.shape}"

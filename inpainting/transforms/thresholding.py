@@ -29,7 +29,7 @@ class _Bracket(NamedTuple):
     probes_made: Array
 
 
-def threshold(parts: Array, k: Array, guess: Array, soft: bool) -> tuple[Array, Array]:
+def threshold(parts: Array, k: Array | int, guess: Array, soft: bool) -> tuple[Array, Array]:
     """Threshold at the k-th largest magnitude. Also returns its square, to be the next `guess`."""
     energy = jnp.asarray(sum(part * part for part in parts))
     cutoff = checkpoint_name(kth_largest(lax.stop_gradient(energy), k, guess), CUTOFF_NAME)
@@ -44,7 +44,7 @@ def threshold(parts: Array, k: Array, guess: Array, soft: bool) -> tuple[Array, 
     return parts * jnp.where(kept, 1 - jnp.where(level > 0, jnp.sqrt(ratio), 0), 0), cutoff
 
 
-def kth_largest(energy: Array, k: Array, guess: Array) -> Array:
+def kth_largest(energy: Array, k: Array | int, guess: Array) -> Array:
     """Exactly the k-th largest of non-negative floats, in a few counting passes near `guess`.
 
     Non-negative floats are ordered as their bits are, and the bits are close to a logarithm, in

@@ -11,6 +11,8 @@ from inpainting.transforms.circuit import CircuitTransform
 class UnconstrainedTransform(CircuitTransform):
     """The adjoint no longer inverts it, so analysis inverts each block."""
 
+    kind = "unconstrained"
+
     @property
     def n_parameters(self) -> int:
         return 2 * super().n_parameters

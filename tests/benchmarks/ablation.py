@@ -17,7 +17,7 @@ from inpainting.images.masks import random_mask
 from inpainting.images.metrics import psnr
 from inpainting.models.tiles.model import TileModel, untrained
 from inpainting.training.data import validation_crops
-from inpainting.training.tiles import train
+from inpainting.training.recipes import train
 
 STEPS, LEARNING_RATE, RATES = 500, 0.01, (0.01, 0.1, 0.5)
 
@@ -26,8 +26,7 @@ def holding(*names, **replacements):
     """A model in which some parameters get no gradient, from their usual or from given values."""
 
     class Held(TileModel):
-        @property
-        def _scales(self):
+        def scales(self):
             stop = (
                 jax.lax.stop_gradient
                 if isinstance(self.parameters[0]["window"], jax.core.Tracer)
@@ -37,7 +36,7 @@ def holding(*names, **replacements):
                 {k: stop(v) if k in (*names, *replacements) else v for k, v in s.items()}
                 for s in self.parameters
             ]
-            return TileModel(held, self.offsets)._scales
+            return TileModel(held, self.offsets).scales()
 
     model = untrained()
     parameters = [

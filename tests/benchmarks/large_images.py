@@ -12,13 +12,13 @@ import numpy as np
 import tifffile
 from skimage import data
 
-from inpainting import load_model
+from inpainting import inpaint
 from inpainting.cli import main as command_line
-from inpainting.filling.in_memory import fill_with_tiles
 from inpainting.images.masks import random_mask
 from inpainting.images.metrics import psnr
 from inpainting.images.pixels import pad_to, to_grey
 from tests.benchmarks.timing import in_own_process, peak_gigabytes, seconds
+from tests.inpaint.stand_ins import with_core
 
 
 def mosaic(side):
@@ -33,11 +33,11 @@ def fill(folder):
 
 
 def main(sides):
-    image = mosaic(1024)[None] / 255
+    image = mosaic(1024) / 255
     for rate in (0.01, 0.1, 0.5):
         observed = random_mask(image.shape, rate, 0)
         whole, tiled = (
-            psnr(image, fill_with_tiles(load_model(), image, observed, core=c)) for c in (1024, 512)
+            psnr(image, inpaint(image, observed=observed, model=with_core(c))) for c in (1024, 512)
         )
         print(
             f"1024 a side at {rate:.0%}: untiled {whole:.3f} dB, tiled {tiled:.3f} dB", flush=True

@@ -1,170 +1,108 @@
-"""The tile model's parameters, and how they become the numbers that the solver reads."""
+"""The tile solver as a `Model`."""
 
-import dataclasses
-import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Int
 
-import tncircuit as tn
 from inpainting.images.arrays import Array
-from inpainting.models.tiles.problem import DENSITY_OCTAVES
-from inpainting.models.tiles.solver import N_TILE_FEATURES, Scale
+from inpainting.images.pixels import Pixels
+from inpainting.model_format import Arrays, Header
+from inpainting.models.compiling import quickly_compiled
+from inpainting.models.interface import Canvas, Layout, TrainedModel
+from inpainting.models.tiles.parameters import ROUNDS, WIDTHS, initial_parameters, to_scale
+from inpainting.models.tiles.problem import TILE_SIDES, pose
+from inpainting.models.tiles.solver import Scale, solve
 
-# Tile side, and the width of the layer that summarises a tile's spectrum.
-WIDTHS = {32: 24, 16: 36}
-ROUNDS = 10
-
-# The dense layers, which an optimiser may treat as matrices.
-LAYERS = ("encode", "gather", "decode")
+# Canvases come in a few fixed sizes, so that little compiles. Halo and cores are whole numbers of
+# tile strides, so that every canvas lays its tiles where a single large one would.
+HALO = 32
+CORES = (64, 256, 512)
 
 
 @dataclass(frozen=True, eq=False)
-class TileModel:
+class TileModel(TrainedModel):
     """A trained solver for `inpaint`. `training` records how it was trained.
 
     `parameters` has a dict for each tile size, and `offsets` each step's shift of the tile grid.
     """
 
+    kind = "tiles"
+    joint_channels = 6  # Bounds the memory.
+
     parameters: Sequence[Mapping[str, Array]] = field(repr=False)
-    offsets: Array = field(repr=False)
+    offsets: Int[Array, "sizes rounds 2"] = field(repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
-    @property
-    def n_parameters(self) -> int:
-        """Trained real numbers, a U(2) gate counting as four."""
-        return sum(leaf.size for leaf in jax.tree.leaves(self.parameters))
+    def layout(self, shape: tuple[int, int]) -> Layout:
+        """The core that covers the image with the least work."""
+        core = min(CORES, key=lambda c: math.prod(-(-side // c) * (c + 3 * HALO) for side in shape))
+        return Layout((core, core), HALO)
 
-    def with_parameters(self, parameters: Sequence[Mapping[str, Array]]) -> "TileModel":
-        return dataclasses.replace(self, parameters=parameters)
+    def estimate(self, canvas: Canvas) -> Pixels:
+        values, observed, overview = canvas
+        scales = self._present_scales()
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the model atomically, in a versioned format that `load_model` reads."""
-        from inpainting.models.catalogue import save_model
+        def solved(*arrays: Pixels) -> Pixels:
+            problem = pose(arrays[0], arrays[1], arrays[2], overview.mixing, overview.related)
+            estimate = np.asarray(quickly_compiled(solve)(scales, problem))
+            # No model, however badly trained, may hand back NaN.
+            return np.where(np.isfinite(estimate), estimate, problem.start + problem.base)
 
-        save_model(self, path)
+        estimate = solved(values, observed, overview.guide)
+        if len(values) == 1:
+            return estimate
+        # Channels filled apart average out the solver's own errors in their shared brightness.
+        # Filled jointly they share those errors, so a second, transposed run does the averaging.
+        return (estimate + solved(values.mT, observed.mT, overview.guide.mT).mT) / 2
 
-    @property
-    def _widths(self) -> dict[int, int]:
-        return {2 * len(scale["window"]): len(scale["encode"]) for scale in self.parameters}
+    def scales(self) -> list[Scale]:
+        """The numbers that `solve` reads."""
+        return [to_scale(*pair) for pair in zip(self.parameters, self.offsets, strict=True)]
 
-    @functools.cached_property
-    def _scales(self) -> list[Scale]:
-        return [_scale(*pair) for pair in zip(self.parameters, self.offsets, strict=True)]
+    def _present_scales(self) -> list[Scale]:
+        """`scales`, kept for as long as nobody changes the parameters in place."""
+        leaves = jax.tree.leaves((self.parameters, self.offsets))
+        numbers = b"".join(np.asarray(leaf).tobytes() for leaf in leaves)
+        kept = vars(self).get("_kept")
+        if kept is None or kept[0] != numbers:
+            kept = vars(self)["_kept"] = numbers, self.scales()
+        return list(kept[1])
 
+    def to_record(self) -> tuple[Header, Arrays]:
+        arrays = {"offsets": np.asarray(self.offsets)}
+        for index, scale in enumerate(self.parameters):
+            arrays |= {f"{index}/{name}": np.asarray(array) for name, array in scale.items()}
+        widths = [(2 * len(scale["window"]), len(scale["encode"])) for scale in self.parameters]
+        return {"widths": widths}, arrays
 
-@functools.cache
-def tile_circuit(side: int) -> tn.Circuit:
-    """A QFT with free rotations, then a phase on each pixel bit that adds half a frequency step.
+    @classmethod
+    def from_record(cls, header: Header, arrays: Arrays) -> Self:
+        widths, rounds = dict(header["widths"]), arrays["offsets"].shape[1]
+        if not widths or not set(widths) <= set(TILE_SIDES) or max(rounds, *widths.values()) > 256:
+            raise ValueError(
+                "the limits are tiles of 8, 16 or 32 pixels, 256 rounds and a width of 256"
+            )
+        like = untrained(0, widths, rounds)
 
-    At half-integer frequencies a real tile's spectrum has no entry that is its own mirror image,
-    so exactly half of it says everything, and the solver computes only that half.
-    """
-    n_wires = side.bit_length() - 1
-    ramp = [tn.Diagonal([wire], [0, np.pi / 2 ** (wire + 1)]) for wire in range(n_wires)]
-    return tn.qft(n_wires, "rotations").then(tn.Circuit(n_wires, ramp))
+        def checked(name: str, expected: Array) -> Array:
+            array = arrays[name]
+            if array.shape != expected.shape or array.dtype.kind != expected.dtype.kind:
+                raise ValueError(f"{name} must be {expected.dtype} of shape {expected.shape}")
+            if not np.isfinite(array).all():
+                raise ValueError(f"{name} holds NaN or infinity")
+            return array.astype(expected.dtype, copy=False)
+
+        parameters = [
+            {name: checked(f"{index}/{name}", expected) for name, expected in scale.items()}
+            for index, scale in enumerate(like.parameters)
+        ]
+        return cls(parameters, checked("offsets", like.offsets), dict(header["training"]))
 
 
 def untrained(seed: int = 0, widths: Mapping[int, int] = WIDTHS, rounds: int = ROUNDS) -> TileModel:
-    """Plain shrinkage of windowed DFTs, with small random layers beside it."""
-    rng = np.random.default_rng(seed)
-    parameters = [_initial_scale(side, width, rounds, rng) for side, width in widths.items()]
-    # The plastic number's powers spread successive grids evenly over the plane.
-    order = np.arange(rounds * len(widths)).reshape(rounds, -1).T
-    shifts = (order[..., None] * [0.7549, 0.5698] + 0.5) % 1 - 0.5
-    offsets = np.rint(shifts * np.array(list(widths))[:, None, None] / 2).astype(np.int32)
-    return TileModel(parameters, offsets)
-
-
-def _initial_scale(
-    side: int, width: int, rounds: int, rng: np.random.Generator
-) -> dict[str, Array]:
-    frequencies = side * side // 2
-
-    def layer(rows: int, columns: int, gain: float) -> Array:
-        return rng.normal(size=(rows, columns)) * gain / np.sqrt(columns)
-
-    def each_step(value: Any) -> Array:
-        return np.repeat(np.asarray(value)[None], rounds, 0)
-
-    both_axes = {name: each_step([p, p]) for name, p in tile_circuit(side).parameters.items()}
-    initial = {
-        **both_axes,
-        "window": np.zeros(side // 2),
-        "encode": layer(width, frequencies, 0.5),
-        "describe": layer(width, N_TILE_FEATURES, 0.5),
-        "gather": layer(width, 5 * width, 1.0),
-        "decode": layer(frequencies, width, 0.1),
-        "slope": np.ones(frequencies),
-        "threshold": np.zeros(frequencies),
-        "step_slope": np.ones(rounds),
-        "step_threshold": np.linspace(-1, 0, rounds),
-        "step_tilt": np.ones(rounds),
-        "own_bias": np.zeros((rounds, width)),
-        "context_bias": np.zeros((rounds, width)),
-        "context_gain": np.ones((rounds, width)),
-        "spread": each_step([-3.0, -2.0] + [-1.5] * (DENSITY_OCTAVES - 1)),
-        "momentum": each_step(0.2),
-        "memory": each_step(0.0),
-        "borrowing": each_step(0.5),
-    }
-    return {
-        k: v.astype(np.complex64 if k == "rotations" else np.float32) for k, v in initial.items()
-    }
-
-
-def _scale(parameters: Mapping[str, Array], offsets: Array) -> Scale:
-    p, side = parameters, 2 * len(parameters["window"])
-    # Outside training NumPy does this once, and leaves nothing of it for JAX to compile.
-    xp: Any = jnp if isinstance(p["window"], jax.core.Tracer) else np
-    # Sine and cosine of the same angles: overlapping windows' squares always add up to one.
-    angles = np.pi * (np.arange(side // 2, dtype="f") + 0.5) / side + 0.1 * (
-        p["window"] - p["window"][::-1]
-    )
-    window = xp.concatenate([xp.sin(angles), xp.cos(angles)])
-    analysis = _circuit_matrices(p, side, xp).conj().swapaxes(-1, -2) * window
-    half, whole = analysis[:, 0, : side // 2], analysis[:, 1]
-    rows = xp.stack([half.real, half.imag], 2).reshape(-1, side, side)
-    columns = xp.block([[whole.real, -whole.imag], [whole.imag, whole.real]])
-    folded = np.minimum(np.arange(side) + 0.5, side - 0.5 - np.arange(side)) / side
-    log_radius = np.log(4 * np.hypot(folded[: side // 2, None], folded), dtype="f").ravel()
-    as_they_are = (
-        "own_bias",
-        "context_bias",
-        "context_gain",
-        "spread",
-        "momentum",
-        "memory",
-        "borrowing",
-    )
-    steps = {
-        **{name: p[name] for name in as_they_are},
-        "rows": rows,
-        "columns": columns,
-        "rows_back": 2 * rows.swapaxes(1, 2),
-        "columns_back": columns.swapaxes(1, 2),
-        "slope": p["step_slope"][:, None] * p["slope"],
-        "threshold": p["threshold"]
-        + p["step_threshold"][:, None]
-        - p["step_tilt"][:, None] * log_radius,
-        "offset": offsets,
-    }
-    shared = {name: p[name] for name in ("describe", "gather", "decode")}
-    return Scale(shared | {"encode": p["encode"] / 2}, steps)
-
-
-def _circuit_matrices(parameters: Mapping[str, Array], side: int, xp: Any) -> Array:
-    """(rounds, 2, side, side): the row and the column circuit of each step, contracted."""
-
-    def matrix(phases: Array, rotations: Array) -> Array:
-        return (
-            tile_circuit(side).with_parameters({"phases": phases, "rotations": rotations}).matrix()
-        )
-
-    each = xp.vectorize(matrix, signature="(p),(r,a,b)->(i,j)")
-    return each(parameters["phases"], parameters["rotations"])
+    return TileModel(*initial_parameters(seed, widths, rounds))

@@ -1,9 +1,10 @@
 """What the solver is given for one canvas: data, a smooth start, and the density of samples."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from jaxtyping import Float
 
 from inpainting.images import pyramid
 from inpainting.images.arrays import Array
@@ -14,21 +15,23 @@ TILE_SIDES = (8, 16, 32)
 DENSITY_OCTAVES = 4
 _BASE_OCTAVES = 3
 
+Image: TypeAlias = Float[Array, "channels rows columns"]
+
 
 class Problem(NamedTuple):
-    """Arrays of shape (channels, height, width), the images among them less a smooth `base`.
+    """`start` and `data` are less a smooth `base`, and `observed` is 1 or 0.
 
     Taking the base out makes the solver blind to a shift of values, also a local one.
     """
 
-    start: Array
-    data: Array
-    observed: Array
-    densities: Array  # The mask under ever wider blurs, along a first axis.
-    coverage: Mapping[int, Array]  # By tile side, six numbers on how each tile is sampled.
-    base: Array
-    mixing: Array  # An orthogonal matrix that decorrelates the channels.
-    related: Array  # 1 for each two channels that show the same scene, and 0 for others.
+    start: Image
+    data: Image
+    observed: Image
+    densities: Float[Array, "octaves channels rows columns"]  # The mask under ever wider blurs.
+    coverage: Mapping[int, Float[Array, "6 channels down across"]]  # By tile side: see _coverage.
+    base: Image
+    mixing: Float[Array, "channels channels"]  # Orthogonal, and decorrelates the channels.
+    related: Float[Array, "channels channels"]  # 1 where two channels show the same scene.
 
 
 def pose(values: Pixels, observed: Mask, guide: Pixels, mixing: Pixels, related: Pixels) -> Problem:

@@ -5,14 +5,15 @@ transform and every layer is a plain matrix product.
 """
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float, Int
 
-from inpainting.images.arrays import Array
-from inpainting.models.tiles.problem import Problem
+from inpainting.images.arrays import Array, full_precision
+from inpainting.models.tiles.problem import Image, Problem
 
 # Five describe a tile's mask, two its energy, and three its place among the channels.
 N_TILE_FEATURES = 10
@@ -20,72 +21,97 @@ N_TILE_FEATURES = 10
 _TINY = 1e-14
 
 
+class Layers(NamedTuple):
+    """The network that all steps of one tile size share. A tile has side**2 / 2 frequencies."""
+
+    encode: Float[Array, "width frequencies"]  # Summarises a tile's spectrum.
+    describe: Float[Array, "width features"]  # Adds what is known of its mask and energy.
+    gather: Float[Array, "width 5*width"]  # Takes in the four neighbouring tiles.
+    decode: Float[Array, "frequencies width"]  # Scores each frequency.
+
+
+class Step(NamedTuple):
+    """The numbers of one step, in the order of their use."""
+
+    memory: Float[Array, ""]  # The share of the last residual that is carried over.
+    spread: Float[Array, " 1+octaves"]  # Log weights of a constant and of each density.
+    momentum: Float[Array, ""]
+    offset: Int[Array, "2"]  # The shift of the tile grid.
+    # The windowed circuits as real matrices: half of the row frequencies, each in two parts.
+    rows: Float[Array, "side side"]
+    columns: Float[Array, "2*side 2*side"]
+    borrowing: Float[Array, ""]  # How far a weak component takes its relatives' spectrum.
+    own_bias: Float[Array, " width"]
+    context_bias: Float[Array, " width"]
+    context_gain: Float[Array, " width"]
+    slope: Float[Array, " frequencies"]  # Of a frequency's score against its own log energy.
+    threshold: Float[Array, " frequencies"]
+    columns_back: Float[Array, "2*side 2*side"]
+    rows_back: Float[Array, "side side"]
+
+
 class Scale(NamedTuple):
-    """The numbers of one tile size: those that all its steps share, and those stacked by step."""
+    """The numbers of one tile size. Each field of `steps` has a first axis of rounds."""
 
-    shared: Mapping[str, Array]
-    steps: Mapping[str, Array]
-
-
-class _State(NamedTuple):
-    estimate: Array
-    previous: Array
-    residual: Array
+    layers: Layers
+    steps: Step
 
 
-def solve(scales: Sequence[Scale], problem: Problem) -> Array:
+class State(NamedTuple):
+    estimate: Image
+    previous: Image
+    residual: Image
+
+
+@full_precision
+def solve(scales: Sequence[Scale], problem: Problem) -> Image:
     """The filled canvas. Each round takes one step at each tile size."""
 
     # Recomputing a round costs less than storing its spectra for the backward pass.
     @functools.partial(jax.checkpoint, prevent_cse=False)
-    def one_round(state: _State, steps: Sequence[Mapping[str, Array]]) -> tuple[_State, None]:
+    def one_round(state: State, steps: Sequence[Step]) -> tuple[State, None]:
         for scale, step in zip(scales, steps, strict=True):
-            state = _step(scale.shared, step, problem, state)
+            state = take_step(scale.layers, step, problem, state)
         return state, None
 
-    first = _State(problem.start, problem.start, jnp.zeros_like(problem.start))
+    first = State(problem.start, problem.start, jnp.zeros_like(problem.start))
     last, _ = jax.lax.scan(one_round, first, [scale.steps for scale in scales])
     return last.estimate + problem.base
 
 
-def _step(
-    shared: Mapping[str, Array],
-    step: Mapping[str, Array],
-    problem: Problem,
-    state: _State,
-) -> _State:
-    residual = problem.observed * (problem.data - state.estimate) + step["memory"] * state.residual
+def take_step(layers: Layers, step: Step, problem: Problem, state: State) -> State:
+    residual = problem.observed * (problem.data - state.estimate) + step.memory * state.residual
     # A sample speaks for the pixels around it that have none, so its pull falls with the density.
-    spread = jnp.exp(step["spread"])
+    spread = jnp.exp(step.spread)
     pull = residual / (
         spread[0] + sum(s * d for s, d in zip(spread[1:], problem.densities, strict=True))
     )
-    pulled = state.estimate + pull + step["momentum"] * (state.estimate - state.previous)
+    pulled = state.estimate + pull + step.momentum * (state.estimate - state.previous)
 
     def to_tile_grid(image: Array) -> Array:
-        return jnp.roll(_mix(problem.mixing, image), step["offset"], (1, 2))
+        return jnp.roll(_mix(problem.mixing, image), step.offset, (1, 2))
 
-    side = step["rows"].shape[-1]
+    side = step.rows.shape[-1]
     tiles = _split(to_tile_grid(pulled), side)
-    spectra = _on_columns(step["columns"], step["rows"] @ tiles.reshape(side, -1))
+    spectra = _on_columns(step.columns, step.rows @ tiles.reshape(side, -1))
     spectra = spectra.reshape(side // 2, 2, side, -1)
     energy = (spectra[:, 0] ** 2 + spectra[:, 1] ** 2).reshape(side * side // 2, -1)
     noise = _tile_means(to_tile_grid(pull) ** 2, side)
-    share = _share_removed(shared, step, energy, noise, problem.coverage[side], problem.related)
+    share = _share_removed(layers, step, energy, noise, problem.coverage[side], problem.related)
     removed = (spectra * share.reshape(side // 2, 1, side, -1)).reshape(side, -1)
-    removed = step["rows_back"] @ _on_columns(step["columns_back"], removed)
-    removed = jnp.roll(_overlap_add(removed.reshape(tiles.shape)), -step["offset"], (1, 2))
-    return _State(pulled - _mix(problem.mixing.T, removed), state.estimate, residual)
+    removed = step.rows_back @ _on_columns(step.columns_back, removed)
+    removed = jnp.roll(_overlap_add(removed.reshape(tiles.shape)), -step.offset, (1, 2))
+    return State(pulled - _mix(problem.mixing.T, removed), state.estimate, residual)
 
 
 def _share_removed(
-    shared: Mapping[str, Array],
-    step: Mapping[str, Array],
-    energy: Array,
-    noise: Array,
-    coverage: Array,
-    related: Array,
-) -> Array:
+    layers: Layers,
+    step: Step,
+    energy: Float[Array, "frequencies channels*down*across"],
+    noise: Float[Array, "channels down across"],
+    coverage: Float[Array, "6 channels down across"],
+    related: Float[Array, "channels channels"],
+) -> Float[Array, "frequencies channels*down*across"]:
     """How much of each coefficient to take away, between 0 and 1.
 
     It depends on ratios of energies only, so the solver follows any scaling of the input.
@@ -105,23 +131,23 @@ def _share_removed(
         stacked = jnp.broadcast_to(related, (len(energy), channels, channels))
         pooled = (stacked @ energy.reshape(len(energy), channels, -1)).reshape(energy.shape)
         pooled = jnp.log(pooled * (1 / _mix(related, reference)).ravel() + 0.03)
-        level += step["borrowing"] * minor.ravel() * (pooled - level)
+        level += step.borrowing * minor.ravel() * (pooled - level)
         features += [minor, minor * coverage[5], minor * jnp.log(share) / 4]
     described = jnp.stack(features).reshape(len(features), -1)
     own = jax.nn.relu(
-        shared["encode"] @ level
-        + shared["describe"][:, : len(features)] @ described
-        + step["own_bias"][:, None]
+        layers.encode @ level
+        + layers.describe[:, : len(features)] @ described
+        + step.own_bias[:, None]
     )
     grid = own.reshape(-1, *total.shape)
     around = jnp.concatenate([grid, *(jnp.roll(grid, k, axis) for k in (1, -1) for axis in (2, 3))])
     context = own + jax.nn.relu(
-        shared["gather"] @ around.reshape(len(around), -1) + step["context_bias"][:, None]
+        layers.gather @ around.reshape(len(around), -1) + step.context_bias[:, None]
     )
     score = (
-        shared["decode"] @ (context * step["context_gain"][:, None])
-        + step["slope"][:, None] * level
-        + step["threshold"][:, None]
+        layers.decode @ (context * step.context_gain[:, None])
+        + step.slope[:, None] * level
+        + step.threshold[:, None]
     )
     # A sigmoid without the cost of an exponential.
     return 0.5 - 0.5 * score * jax.lax.rsqrt(4 + score * score)

@@ -1,5 +1,6 @@
 """Real workers and processes, all on the loopback address."""
 
+import functools
 import os
 import shutil
 import signal
@@ -20,9 +21,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from skimage import data
 
-from inpainting import evaluate, inpaint, load_model
+import tncircuit as tn
+from inpainting import evaluate, inpaint, load_model, train_transform
 from inpainting.cli import main
 
+CHECKPOINT = "tncircuit checkpoint", 1
 TRAIN = "train images --model qft-phases --size 16 --solver-steps 3 --rate 0.4 --steps 60"
 
 
@@ -46,6 +49,16 @@ def wait_for(condition):
     deadline = time.monotonic() + 120
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.002)
+
+
+def train_with(monkeypatch, callback):
+    watched = functools.partial(train_transform, callback=callback)
+    monkeypatch.setattr("inpainting.cli.train.train_transform", watched)
+
+
+def interrupt_at_25(step, _):
+    if step == 25:
+        raise KeyboardInterrupt
 
 
 def never(*_, **__):
@@ -108,10 +121,16 @@ def test_two_workers_one_killed_give_the_local_result():
     assert tables == evaluate("images", "local scores", **options)
 
 
-def test_devices_processes_and_a_killed_run_all_match_one_plain_run():
+def test_devices_processes_and_a_killed_run_all_match_one_plain_run(monkeypatch):
     assert main(f"{TRAIN} -o one.npz".split()) == 0
     with socket.create_server(("127.0.0.1", 0)) as placeholder:
         port = placeholder.getsockname()[1]
+    # The processes resume from a checkpoint whose record of losses no new run could give.
+    train_with(monkeypatch, interrupt_at_25)
+    assert main(f"{TRAIN} -o processes.npz".split()) == 130
+    with tn.archive.read("processes.npz.checkpoint", *CHECKPOINT) as (header, arrays):
+        header["log"]["loss"][0] = -1.0
+    tn.archive.write("processes.npz.checkpoint", *CHECKPOINT, header, arrays)
     group = f"--coordinator 127.0.0.1:{port} --processes 2 --process-id"
     runs = [start(f"{TRAIN} -o processes.npz {group} {index}") for index in range(2)]
     runs.append(start(f"{TRAIN} -o devices.npz", JAX_NUM_CPU_DEVICES="2"))
@@ -123,8 +142,20 @@ def test_devices_processes_and_a_killed_run_all_match_one_plain_run():
     finally:
         for run in runs:
             run.kill()
+    steps = []
+    train_with(monkeypatch, lambda step, _: steps.append(step))
     assert main(f"{TRAIN} -o killed.npz".split()) == 0
+    assert 1 not in steps
+    assert load_model("processes.npz").training["loss"][0] == -1
     assert Path("killed.npz").read_bytes() == Path("one.npz").read_bytes()
     for name in ("processes.npz", "devices.npz"):
         pair = (load_model(path).parameters for path in (name, "one.npz"))
         jax.tree.map(lambda a, b: assert_allclose(a, b, atol=1e-5), *pair)
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:", "127.0.0.1:70000", "[::1]"])
+def test_a_coordinator_without_a_port_gets_one_line(address, capsys):
+    group = f"--coordinator {address} --processes 2 --process-id 0"
+    assert main(f"{TRAIN} -o model.npz {group}".split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "HOST:PORT" in line

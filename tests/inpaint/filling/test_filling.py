@@ -1,5 +1,6 @@
 import dataclasses
 
+import dask.array as da
 import jax
 import numpy as np
 import pytest
@@ -10,12 +11,13 @@ from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 from inpainting import inpaint, load_model
-from inpainting.filling import canvases
-from inpainting.filling.in_memory import fill_with_tiles
 from inpainting.images.metrics import psnr
 from inpainting.images.patterns import PATTERNS
+from inpainting.models.compiling import quickly_compiled
+from inpainting.models.tiles.solver import solve
 from inpainting.paper.baselines.linear import linear_interpolation
 from tests.circuits.reference import seeds
+from tests.inpaint.stand_ins import Smooth, with_core
 
 CAMERA = data.camera()[64:320, 128:384] / 255
 
@@ -112,21 +114,40 @@ def test_many_unrelated_channels_in_either_order(photo, observed):
 
 
 def test_tiling_leaves_no_seams():
-    observed = np.random.default_rng(0).random((1, 256, 256)) < 0.1
-    observed[:, 40:150, 50:140] = False
-    whole, tiled = (
-        fill_with_tiles(load_model(), CAMERA[None], observed, core=c)[0] for c in (256, 64)
-    )
+    observed = np.random.default_rng(0).random((256, 256)) < 0.1
+    observed[40:150, 50:140] = False
+    whole, tiled = (inpaint(CAMERA, observed=observed, model=with_core(c)) for c in (256, 64))
     assert abs(psnr(CAMERA, whole) - psnr(CAMERA, tiled)) < 0.05
     assert psnr(whole, tiled) > 45
 
 
+@pytest.mark.parametrize("core", [(16, 24), (8, 64), (50, 61)])
+def test_a_new_kind_of_model_gets_canvases_channels_and_dask(colour_photo, observed, core):
+    image, mask = colour_photo[:50, :61] * 1.0, observed[:50, :61]
+    whole = inpaint(image, observed=mask, model=Smooth())
+    assert psnr(image / 255, whole / 255) > 17
+    model = Smooth(core, halo=8)
+    assert_allclose(inpaint(image, observed=mask, model=model)[2:-2, 2:-2], whole[2:-2, 2:-2])
+    lazy = inpaint(da.from_array(image, chunks=20), observed=mask, model=model)
+    assert_array_equal(lazy.compute(), inpaint(image, observed=mask, model=model))
+
+
+def test_parameters_changed_in_place_are_used(photo, observed):
+    model = load_model()
+    model = model.with_parameters(jax.tree.map(np.copy, model.parameters))
+    before = inpaint(photo, observed=observed, model=model)
+    model.parameters[0]["threshold"] += 1
+    after = inpaint(photo, observed=observed, model=model)
+    assert abs(after - before).max() > 1e-3
+    assert_array_equal(after, inpaint(photo, observed=observed, model=dataclasses.replace(model)))
+
+
 def test_mixed_sizes_share_compiled_code(photo, observed):
     inpaint(photo, observed=observed)
-    compiled = canvases._compiled_solver()._cache_size()
+    compiled = quickly_compiled(solve)._cache_size()
     for height, width in [(9, 60), (33, 17), (64, 1)]:
         inpaint(photo[:height, :width], observed=observed[:height, :width])
-    assert canvases._compiled_solver()._cache_size() == compiled
+    assert quickly_compiled(solve)._cache_size() == compiled
 
 
 def test_even_a_wrecked_model_stays_in_range(photo, observed):

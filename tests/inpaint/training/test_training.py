@@ -8,6 +8,8 @@ from skimage import data
 from inpainting import TrainingDiverged, inpaint, load_model, train, train_transform
 from inpainting.images.metrics import psnr
 from inpainting.models.tiles.model import untrained
+from inpainting.training import checkpoints
+from inpainting.training.recipes import RECIPES
 
 SMALL = {"size": 64, "solver_steps": 15, "rate": 0.2, "steps": 45}
 
@@ -67,6 +69,37 @@ def test_the_tile_model_learns(images, photo, observed, tmp_path):
     )
     assert after > before + 0.3
     assert np.abs(model.parameters[0]["phases"] - start.parameters[0]["phases"]).max() > 0
+
+
+def test_a_line_search_trains_a_transform(images):
+    options = {"size": (2, 8), "solver_steps": 1, "rate": 0.6, "budget": 0.3, "batch_size": 1}
+    models = []
+    options |= {"steps": 2, "callback": lambda _, model: models.append(model)}
+    train_transform(images[:1], "qft-rotations", optimizer=optax.lbfgs(), **options)
+    first, last = (model.columns.parameters["phases"] for model in models)
+    assert abs(last - first).max() > 0
+
+
+def test_a_checkpoint_holds_the_infinities_and_keys_of_optimisers(tmp_path):
+    like = [optax.lbfgs().init(np.ones(2, "f")), jax.random.key(0)]
+    checkpoints.save(
+        tmp_path / "run", {}, [like[0], jax.random.key(7)], {"loss": [], "validation_psnr": []}
+    )
+    (state, key), _ = checkpoints.load(tmp_path / "run", {}, like)
+    jax.tree.map(assert_array_equal, state, like[0])
+    assert key == jax.random.key(7) and state[-1].value == np.inf
+
+
+def test_polyak_steps_lower_the_tile_models_loss(images, monkeypatch):
+    def loss(model, _):  # Negative as the solver's is, and much quicker to compile.
+        error = ((model.parameters[0]["momentum"] - 0.3) ** 2).sum()
+        return jax.numpy.log(error + 5e-4), error
+
+    monkeypatch.setitem(RECIPES, "tiles", RECIPES["tiles"]._replace(loss=loss))
+    trained = train(
+        images, untrained(widths={8: 2}, rounds=1), steps=2, optimizer=optax.polyak_sgd(0.1)
+    )
+    assert trained.training["loss"][1] < trained.training["loss"][0]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import warnings
 from pathlib import Path
 
 from tqdm import tqdm
@@ -12,6 +13,7 @@ from inpainting.files.cluster import run_jobs
 from inpainting.files.coordinates import ORDERS
 from inpainting.files.gaps import Gaps
 from inpainting.files.jobs import Filled, FillJob, fill_file
+from inpainting.images.masks import InvertedMaskWarning
 from inpainting.models.catalogue import DEFAULT_MODEL, load_model
 
 _OVERWRITE = "choose another, or pass --overwrite"
@@ -42,6 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     load_model(options.model)
+    # The command has its own words for this, with the name of the file.
+    warnings.filterwarnings("ignore", category=InvertedMaskWarning)
     gaps = Gaps(
         options.observed, options.missing, options.no_data, options.transparent, options.coordinates
     )

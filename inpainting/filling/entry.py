@@ -1,14 +1,25 @@
 """`inpaint`: the one call that fills an image."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inpainting.filling.in_memory import fill_in_memory
-from inpainting.images.masks import observed_pixels
+from inpainting.images.masks import (
+    InvertedMaskWarning,
+    looks_inverted,
+    observed_pixels,
+    with_own_mask,
+)
 from inpainting.images.pixels import Pixels, channels_first
 from inpainting.models.catalogue import DEFAULT_MODEL, ModelSource, as_model
+
+_INVERTED = (
+    "the mask looks inverted, as the pixels taken as observed are blank and the gaps are not: "
+    "swap observed and missing"
+)
 
 
 def inpaint(
@@ -25,7 +36,7 @@ def inpaint(
     Args:
         image: (height, width), or with a third axis of channels. Any size and range of values.
         observed, missing: one mask or the other, of the image's shape or (height, width). NaN and
-            the masked entries of a masked array are gaps too, so neither may be needed.
+            the masked entries of a masked array (NumPy's or astropy's) are gaps too.
         model: a shipped name, the path of a saved model, a `TileModel` or a `Transform`.
         channel_axis: by default the last, unless the shape suggests otherwise.
 
@@ -39,7 +50,7 @@ def inpaint(
     """
     loaded = as_model(model)
     is_lazy = hasattr(image, "__dask_graph__") and hasattr(image, "rechunk")
-    array: Any = image if is_lazy or isinstance(image, np.ndarray) else np.asarray(image)
+    array: Any = image if is_lazy else with_own_mask(image)
     axis = find_channel_axis(array, observed if missing is None else missing, channel_axis)
     if is_lazy:
         from inpainting.filling.lazy import fill_lazily  # Dask is optional.
@@ -47,7 +58,10 @@ def inpaint(
         result = fill_lazily(loaded, array, observed, missing, axis)
     else:
         known = channels_first(observed_pixels(array, observed, missing, axis), axis)
-        result = fill_in_memory(loaded, channels_first(np.asarray(array), axis), known, progress)
+        values = channels_first(np.asarray(array), axis)
+        if looks_inverted(values, known):
+            warnings.warn(_INVERTED, InvertedMaskWarning, stacklevel=2)
+        result = fill_in_memory(loaded, values, known, progress)
     return result[0] if axis is None else np.moveaxis(result, 0, axis)
 
 

@@ -5,7 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from inpainting.images.pixels import Pixels
+
 Mask = NDArray[np.bool_]
+
+
+def with_own_mask(image: Any) -> Pixels:
+    """An array, masked if the image's container has a mask, as those of astropy do."""
+    if np.ma.isMaskedArray(image):
+        return np.ma.asarray(image)
+    if isinstance(image, list | tuple) and any(hasattr(part, "mask") for part in image):
+        return np.ma.stack([with_own_mask(part) for part in image])
+    mask = getattr(image, "mask", None)
+    is_holder = hasattr(image, "mask") and not hasattr(image, "__array__")
+    values = np.asarray(image.data if is_holder else getattr(image, "unmasked", image))
+    if not isinstance(mask, np.ndarray | np.bool_ | bool):
+        return values
+    return np.ma.array(values, mask=np.broadcast_to(np.asarray(mask) != 0, values.shape))
 
 
 def as_mask(mask: ArrayLike, name: str) -> Mask:
@@ -56,6 +72,29 @@ def fitted(mask: Any, shape: tuple[int, ...], channel_axis: int | None) -> Any:
             f"give a mask of shape {spatial}"
         )
     return mask if mask.shape == shape else np.broadcast_to(mask.reshape(one_channel), shape)
+
+
+class InvertedMaskWarning(UserWarning):
+    """The pixels taken as observed are blank, and the gaps are not."""
+
+
+def looks_inverted(image: Pixels, observed: Mask) -> bool:
+    """Whether every channel's observed pixels have one value, while the gaps show a picture.
+
+    Both are (channels, height, width). Sparse counts are nearly blank, so nearly is not enough.
+    """
+    shows_picture = False
+    for values, known in zip(image, observed, strict=True):
+        taken = values[known]
+        if taken.size < 8 or taken.min() != taken.max():
+            return False
+        others = values[~known & np.isfinite(values)]
+        shows_picture |= others.size >= 8 and commonest_share(others) < 0.5
+    return shows_picture
+
+
+def commonest_share(values: Pixels) -> float:
+    return float(np.unique(values, return_counts=True)[1].max() / values.size)
 
 
 def require_observed(observed: Mask, where: str = "") -> None:

@@ -95,15 +95,33 @@ def patterns(options):
         compare(name, cases, ["biharmonic", "ours"])
 
 
+def chroma_psnr(truth, estimate):
+    """Of the error that is left when its mean over the channels, the brightness, is taken out."""
+    error = np.clip(estimate, 0, 1) - truth
+    return -10 * np.log10(np.mean((error - error.mean(-1, keepdims=True)) ** 2))
+
+
+def channel_by_channel(hidden):
+    return np.stack([inpaint(hidden[..., channel]) for channel in range(3)], -1)
+
+
 def colour(options):
     for masks in (1, 3):
-        scores = []
+        scores = {}
         for index, image in photographs(options, "RGB").items():
             hidden = np.where(random_mask((512, 512, masks), 0.1, index), image, np.nan)
-            apart = np.stack([inpaint(hidden[..., channel]) for channel in range(3)], -1)
-            scores.append([psnr(image, inpaint(hidden)), psnr(image, apart)])
-        jointly, apart = np.mean(scores, 0)
-        print(f"10%, {masks} mask(s): jointly {jointly:.2f}, channel by channel {apart:.2f}")
+            apart = channel_by_channel(hidden)
+            transposed = channel_by_channel(hidden.swapaxes(0, 1)).swapaxes(0, 1)
+            results = {
+                "jointly": inpaint(hidden),
+                "channel by channel": apart,
+                "that, averaged with a transposed run": (apart + transposed) / 2,
+            }
+            for way, result in results.items():
+                scores.setdefault(way, []).append([psnr(image, result), chroma_psnr(image, result)])
+        for way, pairs in scores.items():
+            whole, chroma = np.mean(pairs, 0)
+            print(f"10%, {masks} mask(s), {way}: {whole:.2f}, chroma {chroma:.2f}", flush=True)
 
 
 def speed(options):

@@ -24,14 +24,20 @@ def ms_ssim(truth: Pixels, estimate: Pixels) -> float:
 
     Its five scales need 176 pixels a side. Smaller images use those that fit, reweighted.
     """
+    return ssim_and_ms_ssim(truth, estimate)[1]
+
+
+def ssim_and_ms_ssim(truth: Pixels, estimate: Pixels) -> tuple[float, float]:
+    """Both for the cost of the second, whose finest scale is the first."""
     truth, estimate = _clipped_pair(truth, estimate)
     weights = _SCALE_WEIGHTS[: max(int(min(truth.shape) // _WINDOW).bit_length(), 1)]
-    factors = []
-    for scale in range(len(weights)):
-        whole, contrast = _similarity(truth, estimate)
-        factors.append(max(whole if scale == len(weights) - 1 else contrast, 0))
+    scales = []
+    for _ in weights:
+        scales.append(_similarity(truth, estimate))
         truth, estimate = _halved(truth), _halved(estimate)
-    return float(np.prod(np.power(factors, weights * _SCALE_WEIGHTS.sum() / weights.sum())))
+    wholes, contrasts = zip(*scales, strict=True)
+    factors = np.maximum([*contrasts[:-1], wholes[-1]], 0)
+    return wholes[0], float(np.prod(factors ** (weights * _SCALE_WEIGHTS.sum() / weights.sum())))
 
 
 def _clipped_pair(truth: Pixels, estimate: Pixels) -> tuple[Pixels, Pixels]:

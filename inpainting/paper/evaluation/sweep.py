@@ -73,7 +73,7 @@ def evaluate(
 
     Args:
         methods: names, model paths or "module:factory"; or a dict from labels to any of those, a
-            `Transform`, a `TileModel` or a `Method`. By default, all that can be had.
+            `Transform`, a model or a `Method`. By default, all that can be had.
         validation: images on which one budget is fixed for each method, at the first rate.
         train: images for the methods that are not shipped, and with `retrain` for those that are.
         limit, validation_limit: use only the first so many images.
@@ -212,10 +212,8 @@ def _score(job: _Job) -> tuple[list[Score], Pixels | None]:
         estimate, reals = job.method.fill(image * observed, observed, budget)
         estimates.append(np.asarray(estimate))
         seconds = round(time.perf_counter() - start, 2)
-        psnr, ssim, ms_ssim = (
-            round(metric(image, estimates[-1]), 4)
-            for metric in (metrics.psnr, metrics.ssim, metrics.ms_ssim)
-        )
+        exact = metrics.psnr(image, estimates[-1]), *metrics.ssim_and_ms_ssim(image, estimates[-1])
+        psnr, ssim, ms_ssim = (round(value, 4) for value in exact)
         key = (job.label, len(image), split, job.rate, name, budget)
         scores.append(Score(*key, psnr, ssim, ms_ssim, int(reals), seconds))
     best = int(np.argmax([score.psnr for score in scores]))

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from inpainting.images.arrays import Array
+from inpainting.models.catalogue import untrained_transform
 from inpainting.training.loop import TrainingDiverged
 from inpainting.training.transform import train_transform
+from inpainting.transforms.circuit import CircuitTransform
 
 LEARNING_RATES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 CAYLEY_STEPS = (0.0005, 0.002, 0.008, 0.03, 0.12)
@@ -37,9 +39,12 @@ def search_step_sizes(
         score = trained.training["validation_psnr"][-1][1]
         return Trial(model, rate, step, score, round(trained.coherence(), 3))
 
-    has_rotations = model in ("qft-rotations", "butterfly")
+    start = untrained_transform(model, 4)
+    free = start.rows.parameters
+    # Blocks that may leave U(2) move by Adam, as phases do.
+    has_rotations = "rotations" in free and start.kind == CircuitTransform.kind
     trials = []
-    for rate in LEARNING_RATES if model != "butterfly" else ():
+    for rate in LEARNING_RATES if "phases" in free or not has_rotations else ():
         trials.append(trial(rate, CAYLEY_STEPS[1] if has_rotations else None))
         yield trials[-1]
     best_rate = best_trial(trials).learning_rate if trials else None

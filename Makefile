@@ -13,6 +13,7 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # The paper's whole comparison, from folders of images. It takes hours, and resumes if stopped.
 RESULTS ?= results

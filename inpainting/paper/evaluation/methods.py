@@ -16,7 +16,7 @@ from inpainting.filling import inpaint
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 from inpainting.models.catalogue import BUTTERFLIES, FIXED_TRANSFORMS, load_model
-from inpainting.models.tiles.model import TileModel
+from inpainting.models.interface import Model
 from inpainting.paper.baselines import proximal_gradient, singular_value_projection, tensor_train
 from inpainting.paper.baselines.linear import linear_interpolation
 from inpainting.paper.evaluation.trained import Trainer
@@ -67,35 +67,38 @@ class Workshop:
     solver_steps: int
     trainer: Trainer
 
-    def method(self, source: Any) -> Method:
+    def method(self, source: object) -> Method:
         """From a name, a model's path, "module:factory", a Transform, a model or a Method."""
-        is_built_in = isinstance(source, str) and source.removesuffix("-soft") in NAMES
-        return replace(self._method(source), name=source) if is_built_in else self._method(source)
+        if isinstance(source, str) and source.removesuffix("-soft") in NAMES:
+            return replace(self._method(source), name=source)
+        return self._method(source)
 
-    def _method(self, source: Any) -> Method:
+    def _method(self, source: object) -> Method:
         if source == "linear":
             return Method(_fill_linearly)
         if isinstance(source, str) and source in _PER_IMAGE:
             return Method(*_PER_IMAGE[source], "the test image")
         soft = isinstance(source, str) and source.endswith("-soft")
-        model = source.removesuffix("-soft") if soft else source
+        model = str(source).removesuffix("-soft") if soft else source
         model = self._model(os.fspath(model)) if isinstance(model, str | os.PathLike) else model
         if isinstance(model, Method):
             return model
-        fill: Any
-        if isinstance(model, TileModel):
-            fill, budgets, coherence = functools.partial(_fill_by_tiles, model), [0.0], None
+        if isinstance(model, Model):
+            fill, budgets, coherence = functools.partial(_fill_by_model, model), [0.0], None
         elif isinstance(model, Transform):
+            # The protocol sweeps a transform's budget, which as a Model it would choose itself.
             if tuple(model.shape) != (self.size, self.size):
                 model = model.resized(self.size)
             fill = functools.partial(_fill_by_recovery, model, self.solver_steps, soft)
             budgets, coherence = list(BUDGETS), model.coherence()
         else:
-            raise ValueError(f"{source!r} is no method: give a name, a path or a Transform")
+            raise ValueError(
+                f"{source!r} is no method: give a name, a path, a model or a Transform"
+            )
         fitted_on = "training images" if model.n_parameters else "nothing"
         return Method(fill, budgets, fitted_on, coherence, fingerprints=_fingerprints(model))
 
-    def _model(self, name: str) -> Any:
+    def _model(self, name: str) -> object:
         if name in FIXED_TRANSFORMS:
             return load_model(name)
         if name == "transform-learning":
@@ -143,7 +146,7 @@ def _fill_by_recovery(
     return np.nan_to_num(estimate), transform.n_parameters
 
 
-def _fill_by_tiles(model: TileModel, image: Pixels, observed: Mask, _: float) -> tuple[Pixels, int]:
+def _fill_by_model(model: Model, image: Pixels, observed: Mask, _: float) -> tuple[Pixels, int]:
     return inpaint(image, observed=observed, model=model), model.n_parameters
 
 

@@ -8,16 +8,18 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from inpainting import Method, evaluate, load_transform, recover
+from inpainting import Method, TrainingDiverged, evaluate, inpaint, load_transform, recover
 from inpainting.cli import main
 from inpainting.files.folders import split_paths
 from inpainting.files.tables import read_table
-from inpainting.images.metrics import psnr
+from inpainting.images.metrics import ms_ssim, psnr, ssim
 from inpainting.paper.evaluation.claims import claims
 from inpainting.paper.evaluation.methods import NAMES
 from inpainting.paper.evaluation.report import write_report
 from inpainting.paper.evaluation.scores import Score, Sheet, write_record
 from inpainting.paper.evaluation.summary import Results
+from inpainting.training.search import search_step_sizes
+from tests.inpaint.stand_ins import Smooth
 
 ROOT = Path(__file__).parents[3]
 
@@ -112,6 +114,15 @@ def test_a_run_resumes_and_never_sees_the_truth():
         evaluate("images", "out", {"mine": Method(fill)}, size=32)
 
 
+def test_any_model_is_scored_through_inpaint():
+    evaluate("images", "out", {"smooth": Smooth()}, size=64, rates=[0.3])
+    (row,) = (row for row in read_table("out/results.csv") if row["image"] == "b.png")
+    image, mask = data.camera()[::8, ::8] / 255, np.random.default_rng(1).random((64, 64)) < 0.3
+    estimate = inpaint(image, observed=mask, model=Smooth())
+    for metric in (psnr, ssim, ms_ssim):
+        assert float(row[metric.__name__]) == pytest.approx(metric(image, estimate), abs=1e-3)
+
+
 def test_a_users_transform_from_the_command_line(monkeypatch):
     monkeypatch.setattr("sys.path", [*sys.path])
     Path("my_basis.py").write_text(
@@ -162,6 +173,26 @@ def test_the_search_reports_every_rate(capsys, monkeypatch):
         f"best: --model qft-phases --learning-rate {best['learning_rate']}"
         in capsys.readouterr().out
     )
+
+
+@pytest.mark.parametrize(
+    ("model", "rates", "steps"),
+    [
+        ("qft-phases", 7, 0),
+        ("qft-tied", 7, 0),
+        ("qft-rotations", 7, 5),
+        ("butterfly", 0, 5),
+        ("butterfly-unconstrained", 7, 0),
+    ],
+)
+def test_the_search_tries_the_step_sizes_that_a_model_has(model, rates, steps, monkeypatch):
+    def diverge(*_, **__):
+        raise TrainingDiverged("at once")
+
+    monkeypatch.setattr("inpainting.training.search.train_transform", diverge)
+    trials = list(search_step_sizes([], [], model))
+    assert len({trial.learning_rate for trial in trials} - {None}) == rates
+    assert len({trial.cayley_step for trial in trials} - {None}) == steps
 
 
 def test_the_recorded_results_give_the_committed_table_and_all_figures():

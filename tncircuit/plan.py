@@ -1,10 +1,11 @@
-"""The plan as users get it: planning's, with a picture."""
+"""The plan as users get it: planning's, with what will run it, and a picture."""
 
 import functools
 from dataclasses import fields
 from os import PathLike
 from typing import TYPE_CHECKING
 
+from tncircuit.execution.backends import kernel_for
 from tncircuit.planning import plan as planning
 
 if TYPE_CHECKING:
@@ -14,6 +15,25 @@ if TYPE_CHECKING:
 
 class Plan(planning.Plan):
     """How a circuit is applied to a batch of states. Print it to see stages and costs."""
+
+    def __repr__(self) -> str:
+        heading, *costs = super().__repr__().splitlines()
+        return "\n".join([heading, *self._where_it_runs(), *costs])
+
+    def _where_it_runs(self) -> list[str]:
+        on_numpy, on_jax = (
+            kernel_for(None, library, [], [], self.einsums is None) for library in ("numpy", "jax")
+        )
+        if on_numpy.kernel is None:
+            return [f"  runs on:     XLA or the input's own library, because {on_numpy.reason}"]
+        lines = [f"  runs on:     {on_numpy.kernel}, because {on_numpy.reason}"]
+        if on_jax.kernel is None:
+            lines.append(f"               but JAX's arrays on XLA, because {on_jax.reason}")
+        return [
+            *lines,
+            *(f"  {line}" for line in self.program.describe(self.batch)),
+            "  without it:",
+        ]
 
     def draw(
         self, ax: "Axes | None" = None, *, path: str | PathLike[str] | None = None

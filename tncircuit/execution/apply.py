@@ -1,26 +1,24 @@
-"""Applies a circuit to complex arrays: choose a backend, plan, build the stages, run."""
+"""Applies a circuit to an array: checks it, then hands it to the kernel or to an array library."""
 
+import functools
 import math
-from collections.abc import Sequence
 
 import jax
 import numpy as np
-from autoray import do
-from numpy.typing import DTypeLike
 
 from tncircuit import arrays
 from tncircuit.arrays import Array, ArrayLike
 from tncircuit.description.structure import Structure, Values
-from tncircuit.execution import backends, sweep
-from tncircuit.execution.einsums import run_path
+from tncircuit.execution import backends, products
+from tncircuit.execution.native.application import INNER, OUTER, Application, Format, Layout
+from tncircuit.execution.native.library import Kernel
+from tncircuit.execution.native.requests import Pools
 from tncircuit.memory import require_memory
+from tncircuit.planning.passes import program_for
 from tncircuit.planning.paths import Optimizer
-from tncircuit.planning.plan import Plan, plan_for
-from tncircuit.planning.schedule import BATCH, PART, reorder
+from tncircuit.planning.plan import plan_for
 
-# Stage operands of a circuit whose numbers are concrete, by plan and precision.
-OperandCache = dict[tuple[Plan, DTypeLike], list[Array]]
-_MOST_CACHED = 4
+OperandCache = products.OperandCache
 
 
 def apply(
@@ -34,22 +32,17 @@ def apply(
 ) -> Array:
     x = arrays.as_array(states)
     axis = _checked_axis(x, axis, structure.n_wires)
-    backend = backends.choose_backend(backend, [x], values)
+    library = backends.choose_backend(backend, [x], values)
     dtype = arrays.complex_dtype(arrays.dtype_of(x))
     batch = math.prod(x.shape) >> structure.n_wires
-    with backends.precision_scope(backend, dtype, [x, *values]):
-        x = arrays.convert(x, backend, dtype)
+    with backends.precision_scope(library, dtype, [x, *values]):
         if batch == 0:
-            return x
-        plan = plan_for(structure, batch, optimize)
-        require_memory(
-            "this path", plan.peak_memory(dtype.itemsize), 1, "use the default, or fewer states"
-        )
-        operands = build_operands(plan, structure, values, dtype, cache)
-        if backend == "jax":
-            return _run_compiled(plan, axis, [_for_jit(operand) for operand in operands], x)
-        operands = [arrays.convert(o, backend, arrays.dtype_of(o)) for o in operands]
-        return _run(plan, axis, operands, x)
+            return arrays.convert(x, library, dtype)
+        is_sweep = optimize is None or plan_for(structure, batch, optimize).einsums is None
+        if kernel := backends.kernel_for(backend, library, [x], values, is_sweep).kernel:
+            return _apply_natively(kernel, structure, values, x, axis, library)
+        plan, x = plan_for(structure, batch, optimize), arrays.convert(x, library, dtype)
+        return products.apply(plan, structure, values, cache, x, axis, library)
 
 
 def matrix(structure: Structure, values: Values, cache: OperandCache, backend: str | None) -> Array:
@@ -64,53 +57,33 @@ def matrix(structure: Structure, values: Values, cache: OperandCache, backend: s
     return apply(structure, values, cache, np.eye(1 << n_wires, dtype=dtype), 0, backend, None)
 
 
-def build_operands(
-    plan: Plan, structure: Structure, values: Values, dtype: DTypeLike, cache: OperandCache
-) -> list[Array]:
-    """What the plan multiplies by, built once per parameter value."""
-    if live := arrays.live_backend(values):
-        return (_traced_operands if live == "jax" else _operands)(plan, structure, dtype, values)
-    if (operands := cache.get((plan, dtype))) is None:
-        if len(cache) >= _MOST_CACHED:
-            cache.clear()
-        operands = cache[plan, dtype] = _operands(plan, structure, dtype, values)
-    return operands
+def _apply_natively(
+    kernel: Kernel, structure: Structure, values: Values, x: Array, axis: int, library: str
+) -> Array:
+    shape, is_complex = tuple(x.shape), arrays.dtype_of(x).kind == "c"
+    outer, inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
+    dtype = arrays.complex_dtype(arrays.dtype_of(x))
+    memory = program_for(structure, outer * inner).peak_memory(outer * inner, dtype.itemsize)
+    require_memory("this path", memory, 1, "use fewer states")
+    x = arrays.convert(x, library, dtype if is_complex else arrays.real_dtype(dtype))
+    held = Format.COMPLEX if is_complex else Format.REAL
+    source = Layout(held, (OUTER, *range(structure.n_wires), INNER), shape)
+    target = Layout(Format.COMPLEX, (OUTER, *structure.output_order, INNER), shape)
+    job = Application(kernel, structure, False, (outer, inner), source, target)
+    if arrays.live_backend(values):
+        return _run_traced(job, values, x)
+    pools = Pools.of(values, x.dtype)
+    return _run_compiled(job, pools, x) if library == "jax" else job.on_numpy(pools, np.asarray(x))
 
 
-def _operands(plan: Plan, structure: Structure, dtype: DTypeLike, values: Values) -> list[Array]:
-    tensors = sweep.stage_tensors(plan, structure, values, dtype)
-    return sweep.step_operands(plan, tensors) if plan.einsums is None else tensors
+@functools.partial(jax.jit, static_argnums=0)
+def _run_compiled(job: Application, pools: Pools, x: Array) -> Array:
+    return job(*pools, x)
 
 
-# Outside jit, a gradient would otherwise compile each of the many small operations on its own.
-_traced_operands = jax.jit(_operands, static_argnums=(0, 1, 2))
-
-
-def _for_jit(operand: Array) -> Array:
-    if arrays.backend_of(operand) == "torch":
-        return arrays.convert(operand, "jax", arrays.dtype_of(operand))
-    return operand
-
-
-def _run(plan: Plan, axis: int, operands: Sequence[Array], x: Array) -> Array:
-    x = do("moveaxis", x, axis, 0)
-    if plan.einsums is None:
-        layout = (PART, *plan.output_order, BATCH)
-        steps = plan.steps + reorder(plan.layout, layout, plan.batch)
-        parts = sweep.run_steps(steps, operands, do("stack", [do("real", x), do("imag", x)]))
-        result = _complex(parts.reshape(2, -1))
-    else:
-        result = run_path(plan.einsums, [x.reshape((2,) * plan.n_wires + (-1,)), *operands])
-    return do("moveaxis", result.reshape(x.shape), 0, axis)
-
-
-_run_compiled = jax.jit(_run, static_argnums=(0, 1))
-
-
-def _complex(parts: Array) -> Array:
-    if isinstance(parts, jax.Array):
-        return jax.lax.complex(*parts)
-    return parts[0] + parts[1] * 1j
+@functools.partial(jax.jit, static_argnums=0)
+def _run_traced(job: Application, values: Values, x: Array) -> Array:
+    return job(*Pools.of(values, x.dtype), x)
 
 
 def _checked_axis(x: Array, axis: int, n_wires: int) -> int:

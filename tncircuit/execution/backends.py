@@ -1,4 +1,4 @@
-"""Which library runs a contraction, and in what precision."""
+"""Which library runs a contraction, whether on the native kernel, and in what precision."""
 
 import contextlib
 from collections.abc import Sequence
@@ -10,20 +10,52 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tncircuit.arrays import Array, backend_of, is_traced, live_backend, real_dtype
+from tncircuit.execution.native.library import Choice, choose_kernel
 
-BACKENDS = ("jax", "numpy", "torch")
+# The library of each backend. The kernel serves whichever owns the input.
+BACKENDS = {"jax": "jax", "numpy": "numpy", "torch": "torch", "xla": "jax", "native": None}
 
 
 def choose_backend(name: str | None, data: Sequence[Array], parameters: Sequence[Array]) -> str:
-    """The backend asked for by name, or else the one that the data or the parameters belong to."""
+    """The library asked for by name, or else the one that the data or the parameters belong to."""
     if name is not None and name not in BACKENDS:
         raise ValueError(f"unknown backend {name!r}: choose one of {', '.join(BACKENDS)}")
-    if name is not None:
-        return name
+    if name is not None and (library := BACKENDS[name]):
+        return library
     if bound := live_backend([*parameters, *data]):
         return bound
     owners = {backend_of(array) for array in data or parameters}
     return "jax" if "jax" in owners else "numpy"
+
+
+def kernel_for(
+    name: str | None,
+    library: str,
+    data: Sequence[Array],
+    parameters: Sequence[Array],
+    is_sweep: bool = True,
+) -> Choice:
+    """The kernel that is to run a plan for the backend `name`, if any is, and why."""
+    live = live_backend(parameters)
+    if name == "xla":
+        obstacle = "backend='xla' was asked for"
+    elif not is_sweep:
+        obstacle = "the kernel only sweeps, and optimize= chose another path"
+    elif "torch" in (library, live):
+        obstacle = "the kernel does not take PyTorch's tensors"
+    elif live not in (None, library):
+        obstacle = f"the parameters are being traced, and the result is to be {library}'s"
+    elif any(map(_is_spread, data)):
+        obstacle = "the input is spread over several devices"
+    else:
+        return choose_kernel(for_jax=library == "jax", required=name == "native")
+    if name == "native":
+        raise ValueError(f"backend='native' cannot run this: {obstacle}. Leave backend= out")
+    return Choice(None, obstacle)
+
+
+def _is_spread(array: Array) -> bool:
+    return isinstance(array, jax.Array) and not is_traced(array) and len(array.devices()) > 1
 
 
 def precision_scope(

@@ -1,24 +1,32 @@
-"""A circuit with its stage matrices built, for the inside of a JAX loop."""
+"""A circuit made ready for the inside of a JAX loop."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.typing import DTypeLike
 
-from tncircuit.arrays import Array, Result, complex_dtype
+from tncircuit.arrays import Array, Result, as_array, complex_dtype, dtype_of
 from tncircuit.description.structure import Structure, Values
-from tncircuit.execution.apply import OperandCache, build_operands
-from tncircuit.execution.sweep import adjoint_operand, adjoint_steps, run_steps
+from tncircuit.execution.backends import kernel_for
+from tncircuit.execution.native.library import Kernel
+from tncircuit.execution.native.prepared import PreparedKernel
+from tncircuit.execution.native.requests import Pools
+from tncircuit.execution.native.thresholding import Thresholding
+from tncircuit.execution.prepared_products import PreparedProducts, prepare_products
+from tncircuit.execution.products import OperandCache, build_operands
 from tncircuit.planning.plan import Plan, plan_for
-from tncircuit.planning.schedule import BATCH, PART, Product, Step, reorder
 
 Planes = Float[Result, "2 entries batch"]
 TurnedPlanes = Float[Result, "2 batch entries"]
 RealPlane = Float[Result, "entries batch"]
+
+# (four circuits, matrix, known, k, steps) to the last estimate.
+Loop = Callable[[Sequence["PreparedCircuit"], jax.Array, jax.Array, jax.Array, int], jax.Array]
 
 
 @jax.tree_util.register_dataclass
@@ -31,64 +39,100 @@ class PreparedCircuit:
     entry `order[i]` of the true result.
     """
 
-    _operands: Sequence[Array]
-    _adjoints: Sequence[Array]
-    _real_rows: Sequence[Array]
+    _runner: PreparedKernel | PreparedProducts
     _plan: Plan = field(metadata={"static": True})
 
     @property
     def order(self) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
         plan = self._plan
         entries = np.arange(1 << plan.n_wires).reshape((2,) * plan.n_wires)
-        return entries.transpose([plan.output_order.index(w) for w in self._wires]).ravel()
+        return entries.transpose([plan.output_order.index(w) for w in plan.final_wires]).ravel()
 
     def forward(self, planes: Planes) -> TurnedPlanes:
         """(2, N, batch) to (2, batch, N): transposed, ready for a circuit on the other axis."""
-        steps = self._steps_to(PART, BATCH, *self._wires)
-        result = run_steps(steps, self._operands, planes, self._adjoints)
-        return jnp.asarray(result).reshape(2, self._plan.batch, -1)
+        return self._runner.forward(self._checked(planes, 2))
 
     def adjoint(self, planes: TurnedPlanes) -> Planes:
         """The inverse of `forward`."""
-        steps = adjoint_steps(self._steps_to(PART, BATCH, *self._wires))
-        result = run_steps(steps, self._adjoints[::-1], planes, self._operands[::-1])
-        return jnp.asarray(result).reshape(2, -1, self._plan.batch)
+        return self._runner.adjoint(self._checked(planes, 2))
 
     def forward_real(self, planes: Planes) -> RealPlane:
         """(2, N, batch) to the real part of the result, (N, batch)."""
-        steps, operands, adjoints = self._real_route()
-        result = run_steps(steps, operands, planes, adjoints)
-        real = result if self._real_rows else result.reshape(2, -1)[0]
-        return jnp.asarray(real).reshape(-1, self._plan.batch)
+        return self._runner.forward_real(self._checked(planes, 2))
 
     def adjoint_real(self, x: RealPlane) -> Planes:
         """The adjoint circuit on a real (N, batch) array, giving (2, N, batch)."""
-        steps, operands, adjoints = self._real_route()
-        state = x if self._real_rows else jnp.stack([x, jnp.zeros_like(x)])
-        result = run_steps(adjoint_steps(steps), adjoints[::-1], state, operands[::-1])
-        return jnp.asarray(result).reshape(2, -1, self._plan.batch)
+        return self._runner.adjoint_real(self._checked(x, 1))
 
-    @property
-    def _wires(self) -> tuple[int, ...]:
-        return tuple(axis for axis in self._plan.layout if axis >= 0)
+    @staticmethod
+    def fuse_thresholding(
+        loop: Loop,
+        circuits: Sequence["PreparedCircuit"],
+        matrix: Float[jax.Array, "rows columns"],
+        known: Bool[jax.Array, "rows columns"],
+        k: jax.Array,
+        steps: int,
+        tolerance: float,
+    ) -> Float[jax.Array, "rows columns"]:
+        """`loop(circuits, matrix, known, k, steps)`, as one call of the kernel where it can be.
 
-    def _steps_to(self, *layout: int) -> tuple[Step, ...]:
-        return self._plan.steps + reorder(self._plan.layout, layout, self._plan.batch)
+        `loop` must be iterative hard thresholding. With `circuits` R, K, R' and K', it starts from
+        X = the known entries of `matrix`, and zeros. Each step takes C = R'^H X conj(K'), drops the
+        entries whose energy is under 1 - `tolerance` times the k-th largest, and sets the unknown
+        entries of X to the real part of R C K^T. `loop` itself runs where the kernel cannot, and
+        gives the derivatives that the kernel lacks.
+        """
+        sides = [1 << circuit._plan.n_wires for circuit in circuits]
+        if sides != [*matrix.shape] * 2 or known.shape != matrix.shape:
+            raise ValueError(
+                f"circuits of lengths {sides} do not fit a matrix of shape {matrix.shape} and a "
+                f"mask of shape {known.shape}: pass those of the rows and the columns, twice over"
+            )
+        runners = [c._runner for c in circuits if isinstance(c._runner, PreparedKernel)]
+        if len(runners) == len(circuits):
+            kernel, plans = runners[0].kernel, tuple(runner.plan for runner in runners)
+            plain = _LoopOnOperands(loop, kernel, plans, steps)
+            job = Thresholding(kernel, tuple(p.structure for p in plans), steps, tolerance, plain)
+            if job.is_possible:
+                pools = [pool for runner in runners for pool in runner.operands(matrix.dtype)]
+                return job(*pools, matrix, known.astype(bool), jnp.asarray(k).astype(np.int32))
+        return loop(circuits, matrix, known, k, steps)
 
-    def _real_route(self) -> tuple[Sequence[Step], Sequence[Array], Sequence[Array]]:
-        if not self._real_rows:
-            return self._steps_to(PART, *self._wires, BATCH), self._operands, self._adjoints
-        last, last_adjoint = self._real_rows
-        return self._plan.steps, [*self._operands[:-1], last], [*self._adjoints[:-1], last_adjoint]
+    def _checked(self, planes: Array, parts: int) -> Array:
+        planes, length, batch = as_array(planes), 1 << self._plan.n_wires, self._plan.batch
+        if dtype_of(planes).kind == "c":
+            raise TypeError("planes are real: stack the real and imaginary parts on a first axis")
+        if math.prod(planes.shape) != parts * length * batch:
+            raise ValueError(
+                f"this circuit is prepared for {parts} plane(s) of {batch} vectors of length "
+                f"{length}, got shape {tuple(planes.shape)}: prepare it for that batch"
+            )
+        return planes
+
+
+@dataclass(frozen=True)
+class _LoopOnOperands:
+    loop: Loop
+    kernel: Kernel
+    plans: tuple[Plan, ...]
+    steps: int
+
+    def __call__(self, *operands: jax.Array) -> jax.Array:
+        circuits = [
+            PreparedCircuit(PreparedKernel(Pools(phases, rotations), self.kernel, plan), plan)
+            for plan, phases, rotations in zip(
+                self.plans, operands[::2], operands[1::2], strict=False
+            )
+        ]
+        matrix, known, k = operands[-3:]
+        return self.loop(circuits, matrix, known, k, self.steps)
 
 
 def prepare(
     structure: Structure, values: Values, cache: OperandCache, batch: int, dtype: DTypeLike
 ) -> PreparedCircuit:
     plan = plan_for(structure, batch)
+    if kernel := kernel_for(None, "jax", [], values).kernel:
+        return PreparedCircuit(PreparedKernel(Pools.of(values, dtype), kernel, plan), plan)
     operands = build_operands(plan, structure, values, complex_dtype(dtype), cache)
-    real_rows: tuple[Array, ...] = ()
-    if plan.steps and isinstance(plan.steps[-1], Product):
-        # The last product writes the part as its last axis, so its even rows give real parts.
-        real_rows = (operands[-1][:, ::2], adjoint_operand(operands[-1][:, ::2]))
-    return PreparedCircuit(tuple(operands), tuple(map(adjoint_operand, operands)), real_rows, plan)
+    return PreparedCircuit(prepare_products(plan, operands), plan)

@@ -7,6 +7,7 @@ from tncircuit.description.network import Labels, connect, connect_nodes
 from tncircuit.description.structure import Structure
 from tncircuit.memory import format_bytes
 from tncircuit.planning.fusion import Stage, fuse
+from tncircuit.planning.passes import Program, program_for
 from tncircuit.planning.paths import Contraction, Optimizer, Path, Sweep, find_path, trace_path
 from tncircuit.planning.schedule import Layout, Product, Reorder, Step, schedule
 
@@ -24,15 +25,32 @@ class Plan:
     `path` orders the network [state, stage 0, stage 1, ...] in opt_einsum's notation.
     """
 
-    n_wires: int
+    structure: Structure
     batch: int
     stages: tuple[Stage, ...]
     path: Path
-    output_order: tuple[int, ...]
     # A sweep runs as `steps`, real matrix products. Any other path runs as complex `einsums`.
     steps: tuple[Step, ...]
     layout: Layout
     einsums: tuple[Contraction, ...] | None
+
+    @property
+    def n_wires(self) -> int:
+        return self.structure.n_wires
+
+    @property
+    def output_order(self) -> tuple[int, ...]:
+        return self.structure.output_order
+
+    @property
+    def final_wires(self) -> tuple[int, ...]:
+        """The order in which a sweep leaves the wires, before it puts them in `output_order`."""
+        return tuple(axis for axis in self.layout if axis >= 0)
+
+    @property
+    def program(self) -> Program:
+        """The same sweep for the native kernel, whose costs call for smaller stages."""
+        return program_for(self.structure, self.batch)
 
     @property
     def flops(self) -> int:
@@ -90,9 +108,7 @@ def _cached_plan(structure: Structure, batch: int, optimize: Optimizer) -> Plan:
     path = find_path(inputs, output, sizes, Sweep() if optimize is None else optimize)
     is_sweep = path == find_path(inputs, output, sizes, Sweep())
     einsums = None if is_sweep else trace_path(inputs, output, sizes, path)
-    return Plan(
-        structure.n_wires, batch, stages, path, structure.output_order, steps, layout, einsums
-    )
+    return Plan(structure, batch, stages, path, steps, layout, einsums)
 
 
 def stage_contractions(stage: Stage) -> tuple[Contraction, ...]:

@@ -19,6 +19,9 @@ from tests.circuits.reference import (
     seeds,
 )
 
+# What holds for the kernel is in native/, which also compares the two.
+pytestmark = pytest.mark.usefixtures("without_kernel")
+
 PRECISIONS = [(np.complex64, 2e-5), (np.complex128, 1e-12)]
 
 

@@ -10,6 +10,8 @@ import tncircuit as tn
 from tests.circuits.reference import random_circuit
 from tncircuit.execution import backends
 
+pytestmark = pytest.mark.usefixtures("without_kernel")
+
 
 @pytest.fixture
 def products(monkeypatch):

@@ -1,5 +1,6 @@
 import numpy as np
 import opt_einsum
+import pytest
 from numpy.testing import assert_allclose
 
 import tncircuit as tn
@@ -13,6 +14,7 @@ def test_the_qft_plans_into_three_small_stages():
     assert all(word in str(plan) for word in ("3 stages", "0 reorderings", "FLOPs", "peak memory"))
 
 
+@pytest.mark.usefixtures("without_kernel")
 def test_opt_einsum_orders_the_gates_of_a_stage_and_the_stages_only_if_asked(monkeypatch):
     asked = []
 

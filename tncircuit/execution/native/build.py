@@ -1,0 +1,122 @@
+"""Compiles the kernel. It needs only the standard library, a C++17 compiler and jaxlib's headers.
+
+The package's build runs it. By hand: python -m tncircuit.execution.native.build
+"""
+
+import argparse
+import hashlib
+import importlib.util
+import os
+import platform
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+SOURCES = FOLDER / "src"
+
+_FLAGS = ("-std=c++17", "-O2", "-fPIC", "-pthread", "-fvisibility=hidden", "-ffp-contract=fast")
+_WARNINGS = ("-Wall", "-Wextra", "-Wshadow", "-Wno-psabi")
+_SANITIZERS = ("-g1", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+
+# Bytes in a vector, and compiler flags.
+_BASELINE = {"baseline": (16, "")}
+_X86 = {
+    "avx2": (32, "-mavx2 -mfma -mtune=skylake"),
+    "avx512": (64, "-mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mtune=skylake-avx512"),
+}
+# AVX-512's width in baseline instructions, which lets any processor test that code.
+_WIDE = {"wide": (64, "")}
+
+
+class BuildError(RuntimeError):
+    """The compiler is missing, or it failed."""
+
+
+def library_name() -> str:
+    """The name holds a digest of the sources, so that a stale build is never loaded."""
+    digest = hashlib.sha256()
+    for path in sorted([Path(__file__), *SOURCES.glob("*.h"), *SOURCES.glob("*.cpp")]):
+        digest.update(path.read_bytes())
+    return f"kernel-{digest.hexdigest()[:12]}.so"
+
+
+def build(folder: Path = FOLDER, *, sanitize: bool = False) -> Path:
+    """Compile the library into `folder`, in place of any older one."""
+    sets = _BASELINE | (_X86 if platform.machine().lower() in ("x86_64", "amd64") else {})
+    sets |= _WIDE if sanitize else {}
+    flags = [*_FLAGS, *(_SANITIZERS if sanitize else ())]
+    target = folder / library_name()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            units = {f"{scratch}/{index}.o": unit for index, unit in enumerate(_units(sets))}
+            _compile_all([*flags, *unit, "-c", "-o", name] for name, unit in units.items())
+            _compile([*flags, "-shared", *units, "-o", f"{scratch}/linked"])
+            os.replace(f"{scratch}/linked", target)
+    except OSError as error:
+        raise BuildError(f"cannot write the kernel to {folder}: {error}") from error
+    for older in set(folder.glob("kernel-*.so")) - {target}:
+        older.unlink()
+    return target
+
+
+def lint() -> None:
+    """Fail on any of the compiler's warnings."""
+    checks = [*_FLAGS, *_WARNINGS, "-Werror", "-fsyntax-only"]
+    _compile_all([*checks, *unit] for unit in _units(_BASELINE | _WIDE))
+
+
+def _units(sets: dict[str, tuple[int, str]]) -> list[list[str]]:
+    jaxlib = importlib.util.find_spec("jaxlib")
+    if jaxlib is None or jaxlib.origin is None:
+        raise BuildError("the kernel needs jaxlib's headers: install jaxlib")
+    shared = ["-isystem", str(Path(jaxlib.origin).with_name("include"))]
+    shared += [f"-DTN_HAS_{name}" for name in sets]
+    loops = SOURCES / "loops.cpp"
+    return [[*shared, str(path)] for path in sorted(SOURCES.glob("*.cpp")) if path != loops] + [
+        [*flags.split(), f"-DTN_SET={name}", f"-DTN_BYTES={width}", f"-DTN_REAL={real}", str(loops)]
+        for name, (width, flags) in sets.items()
+        for real in ("float", "double")
+    ]
+
+
+def _compile_all(commands: Iterable[Sequence[str]]) -> None:
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        list(pool.map(_compile, commands))
+
+
+def _compile(arguments: Sequence[str]) -> None:
+    compiler = shlex.split(os.environ.get("CXX") or "c++")
+    try:
+        subprocess.run([*compiler, *arguments], check=True, capture_output=True, text=True)
+    except OSError as error:
+        raise BuildError(
+            f"cannot run {compiler[0]}: install GCC or Clang, or name a C++17 compiler in CXX"
+        ) from error
+    except subprocess.CalledProcessError as error:
+        raise BuildError(f"{compiler[0]} failed on the kernel:\n{error.stderr[-4000:]}") from None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Compile the native kernel.")
+    parser.add_argument(
+        "--sanitize", type=Path, metavar="FOLDER", help="build a checked copy there"
+    )
+    parser.add_argument("--lint", action="store_true", help="only check for compiler warnings")
+    arguments = parser.parse_args()
+    try:
+        if arguments.lint:
+            lint()
+        else:
+            print(build(arguments.sanitize or FOLDER, sanitize=bool(arguments.sanitize)))
+    except BuildError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

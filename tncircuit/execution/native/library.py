@@ -1,0 +1,173 @@
+"""Loads the compiled kernel, decides whether to use it, and calls it."""
+
+import ctypes
+import functools
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from tncircuit.execution.native import build
+
+# The best first. Only a sanitized build has the last.
+INSTRUCTION_SETS = ("avx512", "avx2", "baseline", "wide")
+
+_SETTINGS = ("auto", "off", "required", *INSTRUCTION_SETS)
+_TARGET = "tncircuit_kernel"
+_OUT_OF_MEMORY, _MESSAGE_BYTES = 2, 200
+_REBUILD = "run `python -m tncircuit.execution.native.build`, which needs a C++17 compiler"
+
+
+class Unavailable(RuntimeError):
+    """The kernel was asked for, and cannot run."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The library with one instruction set. Requests are described in `requests.py`."""
+
+    instruction_set: str
+
+    def __str__(self) -> str:
+        threads = f"{self.threads} thread{'s' * (self.threads > 1)}"
+        return f"the native kernel ({self.instruction_set}, {threads})"
+
+    @property
+    def lanes(self) -> int:
+        """Single-precision numbers in a vector, or 0 if this processor lacks the instructions."""
+        return int(_library().tn_lanes(self.instruction_set.encode()))
+
+    @property
+    def threads(self) -> int:
+        return int(_library().tn_limit_threads(_thread_limit()))
+
+    def call(
+        self,
+        request: NDArray[np.int64],
+        inputs: Sequence[NDArray[Any]],
+        outputs: Sequence[jax.ShapeDtypeStruct],
+    ) -> list[NDArray[Any]]:
+        """Run at once on NumPy's arrays, without the interpreter's lock."""
+        results = [np.empty(output.shape, output.dtype) for output in outputs]
+        words = np.ascontiguousarray(request, np.int64)
+        arrays = [*(np.require(array, None, ["C", "A"]) for array in inputs), *results]
+        spans = (_Span * len(arrays))(*(_Span(array.ctypes.data, array.nbytes) for array in arrays))
+        message = ctypes.create_string_buffer(_MESSAGE_BYTES)
+        name, counts = self.instruction_set.encode(), (len(inputs), len(results))
+        if status := _library().tn_call(
+            name, words.ctypes.data, words.size, spans, *counts, message
+        ):
+            raise (MemoryError if status == _OUT_OF_MEMORY else ValueError)(message.value.decode())
+        return results
+
+    def stage(
+        self,
+        request: NDArray[np.int64],
+        inputs: Sequence[jax.Array],
+        outputs: Sequence[jax.ShapeDtypeStruct],
+    ) -> list[jax.Array]:
+        """The same call as an operation of a JAX function."""
+        call = jax.ffi.ffi_call(_TARGET, outputs)
+        return list(call(*inputs, instruction_set=self.instruction_set, request=request))
+
+    def saturate(self, rounds: int) -> float:
+        """Keep all threads at peak arithmetic, and return the single-precision operations done."""
+        return float(_library().tn_saturate(self.instruction_set.encode(), rounds))
+
+
+class Choice(NamedTuple):
+    """The kernel to use, if any, and why."""
+
+    kernel: Kernel | None
+    reason: str
+
+
+def choose_kernel(for_jax: bool, required: bool = False) -> Choice:
+    """What TNCIRCUIT_KERNEL asks for and this machine allows. `required` overrides "off"."""
+    setting = os.environ.get("TNCIRCUIT_KERNEL") or "auto"
+    if setting not in _SETTINGS:
+        raise ValueError(
+            f"unknown TNCIRCUIT_KERNEL={setting!r}: choose one of {', '.join(_SETTINGS[:-1])}"
+        )
+    if setting == "off" and not required:
+        return Choice(None, "TNCIRCUIT_KERNEL is off")
+    if for_jax and not required:
+        if jax.default_backend() != "cpu":
+            return Choice(None, f"JAX computes on a {jax.default_backend()}")
+        mesh = jax.sharding.get_abstract_mesh()
+        if set(mesh.axis_names) - set(mesh.manual_axes):
+            return Choice(None, "XLA shares the work among a mesh of devices")
+    kernel, reason = choice = _load(setting)
+    if kernel and for_jax and (refusal := _register()):
+        kernel, reason = choice = Choice(None, refusal)
+    if kernel is None and (required or setting != "auto"):
+        raise Unavailable(f"the native kernel was asked for, but {reason}")
+    return choice
+
+
+class _Span(ctypes.Structure):
+    _fields_ = (("data", ctypes.c_void_p), ("bytes", ctypes.c_int64))
+
+
+@functools.cache
+def _load(setting: str) -> Choice:
+    try:
+        _library()
+    except FileNotFoundError:
+        return Choice(None, f"the kernel is not built for these sources: {_REBUILD}")
+    except OSError as error:
+        return Choice(None, f"the kernel does not load ({error}): {_REBUILD}")
+    usable = [name for name in INSTRUCTION_SETS if Kernel(name).lanes]
+    if setting not in INSTRUCTION_SETS:
+        return Choice(Kernel(usable[0]), "it is built and loads")
+    if setting in usable:
+        return Choice(Kernel(setting), "TNCIRCUIT_KERNEL names it")
+    return Choice(None, f"{setting} cannot run here: set TNCIRCUIT_KERNEL to {usable[0]} or auto")
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    folder = Path(os.environ.get("TNCIRCUIT_KERNEL_FOLDER") or build.FOLDER)
+    library = ctypes.CDLL(str((folder / build.library_name()).resolve(strict=True)))
+    text, pointer, count = ctypes.c_char_p, ctypes.c_void_p, ctypes.c_int64
+    library.tn_call.argtypes = [text, pointer, count, pointer, count, count, text]
+    library.tn_saturate.argtypes, library.tn_saturate.restype = [text, count], ctypes.c_double
+    library.tn_limit_threads(_thread_limit())
+    return library
+
+
+@functools.cache
+def _register() -> str | None:
+    """Give XLA the handler, and return the reason if it will not have it."""
+    try:
+        # Until the CPU backend exists, a refusal would be kept back, and then break its start.
+        jax.devices("cpu")
+        handler = jax.ffi.pycapsule(_library().tn_xla_handler)
+        jax.ffi.register_ffi_target(_TARGET, handler, platform="cpu")
+    except RuntimeError as error:
+        return f"this jaxlib refuses the kernel ({error}): {_REBUILD}"
+    return None
+
+
+def _thread_limit() -> int:
+    """TNCIRCUIT_THREADS, or a container's quota. The kernel also keeps to the affinity mask."""
+    if setting := os.environ.get("TNCIRCUIT_THREADS"):
+        if not re.fullmatch("[1-9][0-9]{0,3}", setting):
+            raise ValueError(f"TNCIRCUIT_THREADS must be from 1 to 9999, or unset, got {setting!r}")
+        return int(setting)
+    cores = os.cpu_count() or 1
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in names)
+            quota, period = map(int, text.split())
+        except (OSError, ValueError):
+            continue
+        return min(cores, math.ceil(quota / period)) if quota > 0 else cores
+    return cores

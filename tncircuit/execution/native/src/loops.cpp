@@ -1,0 +1,46 @@
+// One copy of the inner loops: TN_SET names the instruction set, and TN_REAL the precision.
+#include "stage_loops.h"
+#include "threshold_loops.h"
+#include "transfer_loops.h"
+
+namespace tn {
+namespace {
+
+double saturate(Index rounds, Real* sink) {
+  constexpr int kChains = 12;
+  const Vector factor = splat(1 / opaque_two);
+  Vector chains[kChains];
+  TN_UNROLL for (int i = 0; i < kChains; ++i) chains[i] = splat(*sink + i);
+  for (Index round = 0; round < rounds; ++round) {
+    TN_UNROLL for (int i = 0; i < kChains; ++i) chains[i] = chains[i] * factor + factor;
+  }
+  TN_UNROLL for (int i = 1; i < kChains; ++i) chains[0] += chains[i];
+  for (int lane = 0; lane < kLanes; ++lane) *sink += chains[0][lane];
+  return 2.0 * kChains * kLanes * rounds;
+}
+
+template <Kind kKind, int... kBits>
+constexpr void enter(Loops<Real>& loops) {
+  ((loops.forward[int(kKind)][kBits][0] = forward<kKind, kBits, false>), ...);
+  ((loops.forward[int(kKind)][kBits][1] = forward<kKind, kBits, true>), ...);
+  loops.reverse[int(kKind)][0] = reverse<kKind, false>;
+  loops.reverse[int(kKind)][1] = reverse<kKind, true>;
+}
+
+// Evaluated by the compiler: no code of this file may run before the processor has been checked.
+constexpr Loops<Real> all_loops() {
+  Loops<Real> loops = {kLanes, {}, {}, load, store, tally, keep, widen, restore, release, saturate};
+  enter<Kind::kDiagonal, 0, 2>(loops);
+  enter<Kind::kButterfly, 1, 2, 3>(loops);
+  enter<Kind::kRotation, 1, 2>(loops);
+  enter<Kind::kPair, 2>(loops);
+  return loops;
+}
+
+}  // namespace
+
+#define TN_JOIN(set, real) set##_##real
+#define TN_NAME(set, real) TN_JOIN(set, real)
+extern constexpr Loops<Real> TN_NAME(TN_SET, TN_REAL) = all_loops();
+
+}  // namespace tn

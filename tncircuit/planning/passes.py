@@ -1,0 +1,108 @@
+"""Orders operations into the native kernel's passes.
+
+A pass reads each block of the state into the second-level cache once, and runs all its operations
+there. Within it, operations on the same few wires stay together, for the first-level cache.
+"""
+
+import functools
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from tncircuit.description.structure import Structure
+from tncircuit.memory import format_bytes
+from tncircuit.planning.factors import factors_of
+from tncircuit.planning.operations import Barrier, Kind, Operation, merge
+
+# Wires that a pass may mix: usually, if it is then the only one, and in one round.
+_PASS_WIRES, _ONLY_PASS_WIRES, _ROUND_WIRES = 10, 13, 7
+
+# The widest vectors have 2**4 lanes, which hold wires that the pass does not mix, or the batch.
+_LANE_WIRES = 4
+
+# The kernel puts off a butterfly's factor of 1/sqrt(2) until its pass ends, and refuses more.
+_MOST_BUTTERFLIES = 32
+
+# These two bound a pass's tables, and keep planning linear in the number of gates.
+_MOST_OPERATIONS, _LOOKAHEAD = 128, 600
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A circuit, or its adjoint, as the kernel runs it. Wires keep their names in both."""
+
+    structure: Structure
+    passes: tuple[tuple[Operation, ...], ...]
+
+    @property
+    def flops(self) -> int:
+        """Real operations on one state."""
+        each = sum(operation.kind.flops for group in self.passes for operation in group)
+        return each << self.structure.n_wires
+
+    def peak_memory(self, batch: int, itemsize: int) -> int:
+        """Bytes held at once: the input, the output, and one pass's tables in both precisions."""
+        tables = max(sum(operation.table_size for operation in group) for group in self.passes)
+        return (batch << self.structure.n_wires) * 2 * itemsize + tables * (16 + itemsize)
+
+    def describe(self, batch: int) -> list[str]:
+        lines = [
+            f"FLOPs:       {self.flops * batch:.3g}",
+            f"peak memory: {format_bytes(self.peak_memory(batch, 8))} in complex64",
+            " pass  diagonals  butterflies  2x2  4x4  mixed wires",
+        ]
+        for index, group in enumerate(self.passes):
+            counts = [sum(operation.kind == kind for operation in group) for kind in Kind]
+            wires = sorted({wire for operation in group for wire in operation.targets})
+            mixed = " ".join(map(str, wires)) or "-"
+            lines.append("{:5}  {:9}  {:11}  {:3}  {:3}  {}".format(index, *counts, mixed))
+        return lines
+
+
+def program_for(structure: Structure, batch: int, adjoint: bool = False) -> Program:
+    """The cached program for `batch` states."""
+    return _cached_program(structure, batch.bit_length() - 1, adjoint)
+
+
+@functools.lru_cache(maxsize=256)
+def _cached_program(structure: Structure, batch_wires: int, adjoint: bool) -> Program:
+    n_wires = structure.n_wires
+    total = n_wires + batch_wires
+    # Tables are built at each call, so they must stay small beside the state. A control in the
+    # lanes makes a table as many times larger as there are lanes.
+    most_controls = min(max(total - 8, 4), 12 if batch_wires >= _LANE_WIRES else 7)
+    operations = merge(factors_of(structure, adjoint), most_controls)
+    if total <= _PASS_WIRES or (batch_wires >= _LANE_WIRES and n_wires <= _ONLY_PASS_WIRES):
+        most_wires = n_wires
+    else:
+        most_wires = min(_PASS_WIRES, total - _LANE_WIRES)
+    passes = tuple(
+        tuple(operation for round_ in _groups(group, _ROUND_WIRES) for operation in round_)
+        for group in _groups(operations, most_wires)
+    )
+    return Program(structure, passes or ((),))
+
+
+def _groups(operations: Sequence[Operation], most_wires: int) -> Iterator[list[Operation]]:
+    """Each group takes, in order, whatever fits and commutes with all that it has passed over."""
+    pending = deque(operations)
+    while pending:
+        group: list[Operation] = []
+        passed: list[Operation] = []
+        barrier, wires, butterflies = Barrier(), set[int](), 0
+        while pending and len(passed) < _LOOKAHEAD and len(group) < _MOST_OPERATIONS:
+            operation = pending.popleft()
+            is_butterfly = operation.kind == Kind.BUTTERFLY
+            if (
+                barrier.lets_through(operation)
+                and len(wires.union(operation.targets)) <= most_wires
+                and butterflies + is_butterfly <= _MOST_BUTTERFLIES
+            ):
+                group.append(operation)
+                wires.update(operation.targets)
+                butterflies += is_butterfly
+            else:
+                passed.append(operation)
+                barrier.add(operation)
+        pending.extendleft(reversed(passed))
+        yield group

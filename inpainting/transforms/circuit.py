@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -114,7 +114,7 @@ class CircuitTransform(Transform):
             return transform.rows.prepare(width, dtype), transform.columns.prepare(height, dtype)
 
         own, dual = prepared(self), self._dual()
-        return _CircuitFrame(*own, *(own if dual is self else prepared(dual)))
+        return CircuitFrame(*own, *(own if dual is self else prepared(dual)))
 
 
 jax.tree_util.register_pytree_node(
@@ -124,9 +124,7 @@ jax.tree_util.register_pytree_node(
 )
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class _CircuitFrame:
+class CircuitFrame(NamedTuple):
     """Pixels stay transposed and in the plans' bit order from the first step to the last."""
 
     rows: tn.PreparedCircuit

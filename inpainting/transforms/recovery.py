@@ -3,17 +3,20 @@
 import contextlib
 import functools
 import operator
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+import tncircuit as tn
 from inpainting.images.arrays import Array, full_precision
 from inpainting.images.masks import as_mask, require_observed
+from inpainting.transforms.circuit import CircuitFrame
 from inpainting.transforms.frames import Frame
 from inpainting.transforms.interface import Transform, check_shape
-from inpainting.transforms.thresholding import CUTOFF_NAME, threshold
+from inpainting.transforms.thresholding import CUTOFF_NAME, TIE_TOLERANCE, threshold
 
 _THRESHOLDINGS = ("hard", "soft")
 
@@ -69,6 +72,24 @@ def unroll(
     frame: Frame, image: Array, observed: Array, k: Array | int, steps: int, soft: bool = False
 ) -> Array:
     """The iteration itself, unchecked."""
+    if soft or not isinstance(frame, CircuitFrame):
+        return _iterate(frame, image, observed, k, steps, soft)
+    pixels, known = jnp.asarray(image), jnp.asarray(observed)
+    tolerance = TIE_TOLERANCE[pixels.dtype.name]
+    return tn.PreparedCircuit.fuse_thresholding(
+        _iterate_circuits, frame, pixels, known, jnp.asarray(k), steps, tolerance
+    )
+
+
+def _iterate_circuits(
+    circuits: Sequence[tn.PreparedCircuit], image: Array, observed: Array, k: Array, steps: int
+) -> jax.Array:
+    return jnp.asarray(_iterate(CircuitFrame(*circuits), image, observed, k, steps, False))
+
+
+def _iterate(
+    frame: Frame, image: Array, observed: Array, k: Array | int, steps: int, soft: bool
+) -> Array:
     known = frame.enter(observed)
     data = frame.enter(jnp.where(observed, image, 0))
 

@@ -12,7 +12,7 @@ CUTOFF_NAME = "cutoff"
 
 # A real image's DFT has pairs of equal magnitude that rounding splits. Energies this close to
 # the cutoff count as tied with it.
-_TIE_TOLERANCE = {"float32": 2e-5, "float64": 1e-10}
+TIE_TOLERANCE = {"float32": 2e-5, "float64": 1e-10}
 
 # After this many interpolated probes the search only bisects, which bounds the worst case.
 _INTERPOLATED_PROBES = 12
@@ -33,7 +33,7 @@ def threshold(parts: Array, k: Array | int, guess: Array, soft: bool) -> tuple[A
     """Threshold at the k-th largest magnitude. Also returns its square, to be the next `guess`."""
     energy = jnp.asarray(sum(part * part for part in parts))
     cutoff = checkpoint_name(kth_largest(lax.stop_gradient(energy), k, guess), CUTOFF_NAME)
-    slack = _TIE_TOLERANCE[cutoff.dtype.name] * cutoff
+    slack = TIE_TOLERANCE[cutoff.dtype.name] * cutoff
     if not soft:
         return jnp.where(energy >= cutoff - slack, parts, 0), cutoff
     # The amount of shrinkage is itself a coefficient's magnitude, and moves with it.

@@ -73,7 +73,7 @@ def assert_full_precision(function, argument):
 
 
 @pytest.mark.parametrize("name", ["qft-tied", "dct", "db4", None])
-def test_products_of_the_papers_solver_keep_full_precision(name):
+def test_products_of_the_papers_solver_keep_full_precision(without_kernel, name):
     transform = load_transform(name, 16) if name else Dense(FIRST)
     assert_full_precision(lambda x: recover(x, SEEN, transform, 20, 2), IMAGE)
 

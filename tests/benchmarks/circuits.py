@@ -1,4 +1,4 @@
-"""General circuits beside Qiskit Aer, tensorcircuit-ng and quimb. Each case has its own process.
+"""Circuits of QASMBench beside Qiskit Aer and quimb, wide circuits, and the cost of planning.
 
 python -m tests.benchmarks.circuits QASM_FOLDER [qft|states|wide|scaling ...]
 """

@@ -1,9 +1,13 @@
 """The paper's solver and its training step at 512x512, beside pdft and a loop on jnp.fft.
 
+python -m tests.benchmarks.solver [iteration|training|scaling|inpaint ...] [--released FOLDER]
+
 Each contender runs in a process of its own, since importing pdft switches JAX to 64 bits.
 """
 
+import argparse
 import json
+import os
 import sys
 
 import jax
@@ -12,9 +16,18 @@ import numpy as np
 import optax
 from skimage import data, transform
 
-from tests.benchmarks.timing import first_and_best, in_own_process, peak_gigabytes, seconds
+from tests.benchmarks.timing import (
+    describe_machine,
+    figure,
+    first_and_best,
+    in_own_process,
+    peak_gigabytes,
+    print_table,
+    seconds,
+)
 
 SOLVER_STEPS = 100
+SIDES = (256, 512, 1024, 2048, 4096)
 
 
 def problem(side, dtype):
@@ -121,36 +134,97 @@ def pdft_training():
     return {"ms": 1e3 * second, "compile_s": first - second, "peak_gb": peak_gigabytes()}
 
 
-CASES = {
-    "iteration pdft": pdft_iteration,
-    "iteration float32": lambda: our_iteration("float32"),
-    "iteration float64": lambda: our_iteration("float64"),
-    "iteration float32 on jnp.fft": lambda: our_iteration("float32", fft=True),
-    "training pdft": pdft_training,
-    "training float32": lambda: our_training("float32"),
-    "training float64": lambda: our_training("float64"),
-    "scaling": lambda: {
-        f"{side}{suffix}": our_iteration("float32", side, fft=bool(suffix))["ms"]
-        for side in (64, 128, 256, 512, 1024, 2048, 4096)
-        for suffix in ("", " on jnp.fft")
-    },
-}
+def whole_inpaint():
+    """With its search for a budget, which is four or more runs of the solver."""
+    import inpainting
+
+    image, observed, _ = problem(512, "float32")
+    filled = []
+    first, later = first_and_best(
+        lambda: filled.append(inpainting.inpaint(image, observed=observed, model="qft-diagonals")),
+        2,
+    )
+    error = float(np.mean((filled[0] - image) ** 2))
+    return {"first": first, "later": later, "psnr": -10 * np.log10(error)}
 
 
-def main(groups):
-    print(f"JAX {jax.__version__}")
-    results = {}
-    for name in CASES:
-        group = name.split()[0]
-        if group in groups or not groups:
-            result = results[name] = in_own_process(__spec__.name, "--case", name)
-            if peer := results.get(f"{group} pdft"):
-                result["times faster than pdft"] = peer["ms"] / result["ms"]
-            print(name, {key: round(value, 2) for key, value in result.items()}, flush=True)
+def measure(case, *arguments, **environment):
+    return in_own_process(
+        __spec__.name, "--case", case.__name__, json.dumps(arguments), **environment
+    )
+
+
+def step_flops():
+    """Of the four transforms, counted as for an FFT: five for each amplitude and butterfly."""
+    model = our_model(512)
+    return 2 * 512 * sum(circuit.plan(512).program.flops for circuit in (model.rows, model.columns))
+
+
+def iteration(peak, _):
+    peer, flops = measure(pdft_iteration)["ms"], step_flops()
+    rows = [["pdft, float64", peer, "", ""]]
+    for dtype, lanes in (("float32", 1), ("float64", 0.5)):
+        ms = measure(our_iteration, dtype)["ms"]
+        share = flops / (ms / 1e3) / (peak * lanes)
+        rows.append([f"ours, {dtype}", ms, f"{figure(peer / ms)}x", f"{share:.0%}"])
+    ms = measure(our_iteration, "float32", TNCIRCUIT_KERNEL="off")["ms"]
+    rows.append(["ours on XLA, float32", ms, f"{figure(peer / ms)}x", ""])
+    print_table(["One solver step", "ms", "Against pdft", "Share of peak"], rows)
+
+
+def training(*_):
+    results = {"pdft, float64": measure(pdft_training)}
+    results |= {f"ours, {dtype}": measure(our_training, dtype) for dtype in ("float32", "float64")}
+    peer = results["pdft, float64"]["ms"]
+    rows = [
+        [name, r["ms"] / 1e3, f"{figure(peer / r['ms'])}x", r["compile_s"], r["peak_gb"]]
+        for name, r in results.items()
+    ]
+    print_table(["One training step", "s", "Against pdft", "Compiling, s", "Peak memory, GB"], rows)
+
+
+def scaling(*_):
+    ours, fft = (
+        [measure(our_iteration, "float32", side, on_fft)["ms"] for side in SIDES]
+        for on_fft in (False, True)
+    )
+    ratios = [f"{figure(theirs / own)}x" for own, theirs in zip(ours, fft, strict=True)]
+    print_table(
+        ["One float32 step, ms, at N =", *map(str, SIDES)],
+        [["ours", *ours], ["the same loop on `jnp.fft`", *fft], ["against that loop", *ratios]],
+    )
+
+
+def inpaint(_, released):
+    results = {"the kernel": measure(whole_inpaint)}
+    results["XLA"] = measure(whole_inpaint, TNCIRCUIT_KERNEL="off")
+    if released:
+        results["the release"] = measure(whole_inpaint, BENCHMARKED_SOURCE=released)
+    ours = results["the kernel"]
+    rows = [
+        [name, *(f"{figure(r[c])} ({r[c] / ours[c]:.1f}x)" for c in ("first", "later")), r["psnr"]]
+        for name, r in results.items()
+    ]
+    print_table(['`inpaint(model="qft-diagonals")`', "First call, s", "Later, s", "PSNR, dB"], rows)
+
+
+def main():
+    groups = {group.__name__: group for group in (iteration, training, scaling, inpaint)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"some of {', '.join(groups)}; by default all")
+    parser.add_argument(
+        "--released", metavar="FOLDER", help="an older checkout, to time inpaint in"
+    )
+    arguments = parser.parse_args()
+    chosen = [groups[name] for name in arguments.groups or groups]
+    peak = describe_machine()
+    for group in chosen:
+        group(peak, arguments.released)
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--case"]:
-        print(json.dumps(CASES[sys.argv[2]]()))
+        sys.path[:0] = filter(None, [os.environ.get("BENCHMARKED_SOURCE")])
+        print(json.dumps(globals()[sys.argv[2]](*json.loads(sys.argv[3]))))
     else:
-        main(sys.argv[1:])
+        main()

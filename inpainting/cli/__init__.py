@@ -3,15 +3,15 @@
 import argparse
 import atexit
 import gc
-import os
+import re
 import sys
 from collections.abc import Sequence
-from pathlib import Path
-
-import jax
 
 from inpainting.cli import demo, evaluate, figures, fill, search, train
+from inpainting.cli.cache import compiled_code_kept
 from inpainting.cli.messages import EXPECTED_ERRORS, describe, warn
+
+_NEGATIVE = re.compile(r"-(inf(inity)?|nan|[\d.]+e[+-]?\d+|\d+\.)", re.IGNORECASE)
 
 _COMMANDS = {
     "fill": fill,
@@ -37,14 +37,16 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(arguments)
+    options = build_parser().parse_args(
+        _with_negative_values(sys.argv[1:] if arguments is None else arguments)
+    )
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may fit no encoding.
-    _keep_compiled_code()
     # Collecting JAX's objects at exit would be a tenth of the time that a small image takes.
     atexit.register(gc.freeze)
     try:
-        return int(_COMMANDS[options.command].run(options))
+        with compiled_code_kept():
+            return int(_COMMANDS[options.command].run(options))
     except EXPECTED_ERRORS as error:
         warn(f"error: {describe(error)}")
         return 1
@@ -53,13 +55,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _keep_compiled_code() -> None:
-    """Let the next run reuse what this one compiles, unless the user has set JAX's cache."""
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        try:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "tncircuit")
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+def _with_negative_values(arguments: Sequence[str]) -> list[str]:
+    """argparse takes -9999 for a value, but -1e30 and -inf for flags."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.fullmatch(argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined

@@ -1,5 +1,6 @@
 """What the commands say when something is wrong, and checks that they share."""
 
+import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -26,5 +27,7 @@ def check_output(path: Path, inputs: Iterable[Path] = (), remedy: str = "choose 
         raise FileNotFoundError(f"cannot write {path}: create the folder {path.parent} first")
     if path.is_dir():
         raise IsADirectoryError(f"cannot write {path}: it is a folder, so give a file name")
+    if not os.access(os.path.dirname(os.path.realpath(path)), os.W_OK | os.X_OK):
+        raise PermissionError(f"cannot write {path}: its folder is read-only, so choose another")
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise ValueError(f"the output {path} is also an input: {remedy}")

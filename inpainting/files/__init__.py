@@ -1,88 +1,167 @@
 """The one reader and the one writer of image files."""
 
+import dataclasses
 import importlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
 
 import tncircuit as tn
-from inpainting.files.picture import Picture, Refused
+from inpainting.files import appearance
+from inpainting.files.picture import METADATA, Document, Picture, Refused
 
-# The module that handles each format, by suffix for writing and by first bytes for reading.
-_BY_SUFFIX = {
-    **dict.fromkeys((".png", ".jpg", ".jpeg", ".bmp", ".webp"), "raster"),
-    **dict.fromkeys((".tif", ".tiff"), "tiff"),
-    **dict.fromkeys((".fits", ".fit", ".fts"), "fits"),
-    ".npy": "npy",
+FilePath = str | os.PathLike[str]
+
+
+class Format(NamedTuple):
+    module: str  # In `formats`.
+    suffixes: tuple[str, ...]  # Choose the writer.
+    magic: tuple[bytes, ...]  # A file's first bytes choose the reader.
+    # Whether programs show the values as brightness, rather than take them as numbers.
+    is_shown: bool
+
+
+_FITS = [f".{a}{b}" for a in ("fits", "fit", "fts") for b in ("", ".gz", ".bz2", ".xz", ".fz")]
+
+FORMATS = {
+    "PNG": Format("png", (".png",), (b"\x89PNG",), True),
+    "JPEG": Format("jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), True),
+    "TIFF": Format("tiff", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), True),
+    "BMP": Format("bmp", (".bmp",), (b"BM",), True),
+    "WebP": Format("webp", (".webp",), (b"RIFF",), True),
+    "NPY": Format("npy", (".npy",), (b"\x93NUMPY",), False),
+    "FITS": Format("fits", (*_FITS, ".fz"), (b"SIMPLE", b"\x1f\x8b", b"BZh", b"\xfd7zXZ"), False),
 }
-_BY_MAGIC = {
-    **dict.fromkeys((b"\x89PNG", b"\xff\xd8\xff", b"BM", b"RIFF"), "raster"),
-    **dict.fromkeys((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "tiff"),
-    b"SIMPLE": "fits",
-    b"\x93NUMPY": "npy",
-}
-_FORMATS = "PNG, JPEG, TIFF, BMP, WebP, NPY or FITS"
-
-SUFFIXES = frozenset(_BY_SUFFIX)
+_BY_SUFFIX = {suffix: name for name, kind in FORMATS.items() for suffix in kind.suffixes}
+_NAMES = f"{', '.join([*FORMATS][:-1])} or {[*FORMATS][-1]}"
 
 
-def read_picture(path: str | os.PathLike[str]) -> Picture:
-    """Read a file whole, in its own depth. Anything wrong with it is one ValueError."""
+def suffix_of(path: FilePath) -> str | None:
+    """The end of the name that says its format, such as ".fits.gz", in lower case."""
+    name = Path(path).name.lower()
+    return max((s for s in _BY_SUFFIX if name.endswith(s)), key=len, default=None)
+
+
+def read_document(path: FilePath) -> Document:
+    """Read a file whole, as it is stored. Anything wrong with it is one ValueError."""
     with open(path, "rb") as file:
         start = file.read(8)
-    kind = next((kind for magic, kind in _BY_MAGIC.items() if start.startswith(magic)), None)
-    if kind is None:
-        raise ValueError(f"{path} is not a {_FORMATS} file: convert it to one of those")
-    handler = _handler(kind)
+    name = next((name for name, kind in FORMATS.items() if start.startswith(kind.magic)), None)
+    if name is None:
+        raise ValueError(f"{path} is not a {_NAMES} file: convert it to one of those")
+    handler = _handler(name)
     try:
-        picture: Picture = handler.read(Path(path))
+        document: Document = handler.read(Path(path))
     except Refused as error:
         raise ValueError(f"{path} {error}") from None
+    except MemoryError:
+        raise
     except Exception as error:  # Each decoder fails in its own ways.
         raise ValueError(
             f"{path} is damaged or cut short ({error}): copy or export it again"
         ) from error
-    pixels = picture.pixels
-    if pixels.ndim < 2 or not pixels.size or pixels.dtype.kind not in "biuf":
-        raise ValueError(
-            f"{path} holds {pixels.dtype} of shape {pixels.shape}: an image needs real numbers "
-            "on at least two axes"
-        )
-    return picture
+    for pixels in (picture.pixels for picture in document.pictures):
+        if pixels.ndim < 2 or not pixels.size or pixels.dtype.kind not in "biuf":
+            raise ValueError(
+                f"{path} holds {pixels.dtype} of shape {pixels.shape}: an image needs real "
+                "numbers on at least two axes"
+            )
+    return dataclasses.replace(document, format=name)
 
 
-def check_writable(picture: Picture, path: str | os.PathLike[str]) -> None:
-    """Raise unless the format of `path` can hold the picture."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in _BY_SUFFIX:
-        raise ValueError(f"cannot write {path}: end its name in one of {', '.join(_BY_SUFFIX)}")
-    if lack := _handler(_BY_SUFFIX[suffix]).cannot_hold(picture, suffix):
-        raise ValueError(f"cannot write {path}: {suffix} cannot hold {lack}; use .tif or .npy")
+def read_picture(path: FilePath) -> Picture:
+    """A file's first image, as it is shown."""
+    return appearance.shown(read_document(path).chosen()[0])
 
 
-def write_picture(picture: Picture, path: str | os.PathLike[str]) -> None:
-    """Write atomically, with as much of the metadata as the format has room for."""
-    check_writable(picture, path)
-    suffix = Path(path).suffix.lower()
+def check_writable(document: Document, chosen: Sequence[Picture], path: FilePath) -> None:
+    """Raise unless `write_document` will be able to write these pictures."""
+    name, suffix = _format_for(path)
+    if name != document.format or not document.rewrite:
+        _converted(chosen, name, suffix, path)
+
+
+def write_document(document: Document, chosen: Sequence[Picture], path: FilePath) -> list[str]:
+    """Write some of a document's pictures, changed, atomically. Returns what was lost.
+
+    In its own format the rest of the file comes along as it is.
+    """
+    name, suffix = _format_for(path)
+    handler = _handler(name)
+    notes = [handler.CAVEAT] if hasattr(handler, "CAVEAT") else []
+    if name == document.format and document.rewrite:
+        with tn.archive.atomic_path(path) as partial:
+            return notes + document.rewrite(chosen, partial, suffix)
+    picture, lost = _converted(chosen, name, suffix, path)
     with tn.archive.atomic_path(path) as partial:
-        _handler(_BY_SUFFIX[suffix]).write(picture, partial, suffix)
+        handler.write(picture, partial, suffix)
+    if lost := [*lost, *document.extras]:
+        notes.append(f"not carried over to {Path(path).name}: {', '.join(dict.fromkeys(lost))}")
+    return notes
 
 
-def image_paths(folder: str | os.PathLike[str]) -> list[Path]:
-    """The images directly in a folder, sorted by name. Hidden and stray files are passed over."""
-    paths = [path for path in visible_files(folder) if path.suffix.lower() in SUFFIXES]
+def write_picture(picture: Picture, path: FilePath) -> None:
+    write_document(Document([picture]), [picture], path)
+
+
+def image_paths(folder: FilePath) -> list[Path]:
+    """The images directly in a folder, sorted by name."""
+    paths = [path for path in visible_entries(folder) if path.is_file() and suffix_of(path)]
     if not paths:
-        raise ValueError(f"{folder} holds no {_FORMATS} file: give the folder with the images")
+        raise ValueError(f"{folder} holds no {_NAMES} file: give the folder with the images")
     return paths
 
 
-def visible_files(folder: str | os.PathLike[str]) -> Iterator[Path]:
+def visible_entries(folder: FilePath) -> Iterator[Path]:
     if not Path(folder).is_dir():
         raise NotADirectoryError(f"{folder} is not a folder: give the folder with the images")
-    return (p for p in sorted(Path(folder).iterdir()) if p.is_file() and p.name[0] != ".")
+    return (path for path in sorted(Path(folder).iterdir()) if path.name[0] != ".")
 
 
-def _handler(kind: str) -> ModuleType:
+def _format_for(path: FilePath) -> tuple[str, str]:
+    if (suffix := suffix_of(path)) is None:
+        usual = ", ".join(kind.suffixes[0] for kind in FORMATS.values())
+        raise ValueError(f"cannot write {path}: end its name in one of {usual}")
+    return _BY_SUFFIX[suffix], suffix
+
+
+def _converted(
+    chosen: Sequence[Picture], name: str, suffix: str, path: FilePath
+) -> tuple[Picture, list[str]]:
+    """The pictures as one that means the same in this format, and what the format cannot say."""
+    handler = _handler(name)
+    pictures = [
+        appearance.shown(picture, "palette" in handler.KEEPS and len(chosen) == 1)
+        if FORMATS[name].is_shown
+        else appearance.as_numbers(picture)
+        for picture in chosen
+    ]
+    first = pictures[0]
+    if len({(p.pixels.shape, p.pixels.dtype.name, p.axes) for p in pictures}) > 1:
+        raise ValueError(
+            f"cannot write {path}: the images are of different sizes or types; keep the input's "
+            "format, or choose one with --extension"
+        )
+    if len(pictures) > 1:
+        pixels, axes = np.stack([p.pixels for p in pictures]), f"p{first.axes}"
+        marked = np.stack([p.own_gaps for p in pictures])
+        first = dataclasses.replace(first, pixels=pixels, axes=axes, marked=marked)
+    if lack := handler.cannot_hold(first):
+        raise ValueError(f"cannot write {path}: {suffix} cannot hold {lack}; use .tif or .npy")
+    keeps = set(handler.KEEPS)
+    if first.dpi and "dpi" in keeps:
+        least, most = handler.DPI_RANGE
+        keeps -= set() if least <= min(first.dpi) and max(first.dpi) <= most else {"dpi"}
+    dropped = [key for key in METADATA if getattr(first, key) and key not in keeps]
+    first = dataclasses.replace(first, dpi=first.dpi if "dpi" in keeps else None)
+    lost = [METADATA[key] for key in dropped]
+    return first, appearance.unsaid(first, FORMATS[name].is_shown, "bands" in handler.KEEPS) + lost
+
+
+def _handler(name: str) -> ModuleType:
     # On first use only: some of the libraries behind these are slow to import, or optional.
-    return importlib.import_module(f"{__name__}.{kind}")
+    return importlib.import_module(f"{__name__}.formats.{FORMATS[name].module}")

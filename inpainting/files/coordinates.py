@@ -3,38 +3,164 @@
 import codecs
 import csv
 import io
+import math
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from inpainting.files.picture import Picture
 from inpainting.images.masks import Mask
 
 SUFFIXES = (".csv", ".tsv", ".txt")
-ORDERS = {"xy": (1, 0), "yx": (0, 1)}
+ORDERS = ("xy", "yx")
 
 # A whole number, perhaps with zero decimals. Three of those could be thousands, and do not match.
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,](?:0{0,2}|0{4,}))?")
 _EXPONENT = re.compile(r"[+-]?\d[.,]?\d*e[+-]?\d{1,2}", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|N/?V|[A-Z/0]+[!?]|#{1,})")
 
+_NAPARI_AXIS = re.compile(r"axis-\d+")
+_FRACTION = re.compile(r"[+-]?\d{1,15}(\.\d*)?(e-\d+)?")
+
+# Headings that name a page or a channel, with the letter of that axis in an ImageJ or OME stack.
+_OTHER_AXES = {
+    **dict.fromkeys(("page", "plane"), "page"),
+    **dict.fromkeys(("z", "slice"), "Z"),
+    **dict.fromkeys(("t", "frame"), "T"),
+    **dict.fromkeys(("channel", "ch", "band"), "C"),
+}
+
 Rows = list[tuple[int, list[str]]]
+# The cell for "y", "x", "c", the "page" among all, or an axis of pages by its number.
+Columns = dict[int | str, int]
 
 
-def read_coordinates(path: Path, shape: tuple[int, int], order: str | None = None) -> Mask:
-    """True at the listed pixels, counted from 0. A header, or else `order`, names the columns."""
-    rows, columns = _table(path, _text(path), order)
-    marked = np.zeros(shape, bool)
+def marks(
+    path: Path, pictures: Sequence[Picture], order: str | None, warn: Callable[[str], None]
+) -> list[Mask | None]:
+    """For each picture, True at the listed pixels, counted from 0.
+
+    A header, or else `order`, names the columns. Pages are counted on through the pictures. A list
+    that names no page is for all that have the first one's size, and the others get None.
+    """
+    rows, headings = _table(path, _text(path), order)
+    names = [heading.lower() for heading in headings]
+    first, counts = pictures[0], [len(picture.pages) for picture in pictures]
+    is_napari = "axis-0" in names
+    columns = (
+        _napari_columns(path, names, first) if is_napari else _columns(path, names, pictures, warn)
+    )
+    if sum(counts) > 1 and rows and any(rows[0][1][len(names) :]):
+        warn(f"{path} has further columns but no header, so its pixels are taken on every page")
+    is_imagej = _is_imagej(headings, rows) and len(columns) > 2
+    if is_imagej:
+        warn(f"{path} is taken for a table of ImageJ's, whose pages and channels count from 1")
+    shapes = [_shape_by_axis(picture) for picture in pictures]
+    marked = [np.zeros(shape, bool) for shape in shapes]
+    starts = np.cumsum([0, *counts])
     for line, cells in rows:
-        row, column = (_whole(cells, index, f"{path}, line {line}") for index in columns)
-        if not (0 <= row < shape[0] and 0 <= column < shape[1]):
+        place = f"{path}, line {line}"
+        point = {
+            key: _whole(cells, index, place, is_napari) - (is_imagej and key not in ("y", "x"))
+            for key, index in columns.items()
+        }
+        target = 0
+        if "page" in point:
+            _check_inside(place, names[columns["page"]], point["page"], starts[-1], is_imagej)
+            target = int(np.searchsorted(starts, point["page"], "right")) - 1
+            position = np.unravel_index(point.pop("page") - starts[target], shapes[target][:-3])
+            point |= dict(enumerate(map(int, position)))
+        shape = shapes[target]
+        keys: list[int | str] = [*range(len(shape) - 3), "y", "x", "c"]
+        if not (0 <= point["y"] < shape[-3] and 0 <= point["x"] < shape[-2]):
             raise ValueError(
-                f"{path}, line {line}: x={column}, y={row} is outside the image, where x runs "
-                f"from 0 to {shape[1] - 1} and y from 0 to {shape[0] - 1}"
+                f"{place}: x={point['x']}, y={point['y']} is outside the image, where x runs "
+                f"from 0 to {shape[-2] - 1} and y from 0 to {shape[-3] - 1}"
             )
-        marked[row, column] = True
-    return marked
+        for key, size in zip(keys, shape, strict=True):
+            if key in columns:
+                _check_inside(place, names[columns[key]], point[key], size, is_imagej)
+        marked[target][tuple(point.get(key, slice(None)) for key in keys)] = True
+    pages = [mask.reshape(-1, *mask.shape[-3:]) for mask in marked]
+    if "page" in columns:
+        return list(pages)
+    is_flat = set(columns) == {"y", "x"}
+    return [
+        pages[0][:1, ..., :1]
+        if is_flat and shape[-3:-1] == shapes[0][-3:-1]
+        else pages[0]
+        if shape == shapes[0]
+        else None
+        for shape in shapes
+    ]
+
+
+def _is_imagej(headings: list[str], rows: Rows) -> bool:
+    """pandas too leaves the first heading blank, but numbers its rows from 0."""
+    has_names = "X" in headings and bool({"Slice", "Frame", "Ch"} & set(headings))
+    return has_names and headings[0] == "" and bool(rows) and rows[0][1][0] == "1"
+
+
+def _shape_by_axis(picture: Picture) -> tuple[int, ...]:
+    """Its axes of pages, at least one, and then rows, columns and channels."""
+    pages = [
+        picture.pixels.shape[at] for at, letter in enumerate(str(picture.axes)) if letter == "p"
+    ]
+    return *(pages or [1]), *picture.pages.shape[1:]
+
+
+def _check_inside(place: str, name: str, value: int, count: int, from_one: bool) -> None:
+    if not 0 <= value < count:
+        raise ValueError(
+            f"{place}: {name}={value + from_one} is outside the image, where it runs from "
+            f"{int(from_one)} to {count - 1 + from_one}"
+        )
+
+
+def _columns(
+    path: Path, names: list[str], pictures: Sequence[Picture], warn: Callable[[str], None]
+) -> Columns:
+    first = pictures[0]
+    columns: Columns = dict(zip("yx", _plane_columns(names) or (), strict=True))
+    has_pages = len(pictures) > 1 or len(first.pages) > 1
+    axis_names = first.axis_names if len(first.axis_names) == first.pixels.ndim else ""
+    letters = [name for name, axis in zip(axis_names, str(first.axes), strict=False) if axis == "p"]
+    for index, name in enumerate(names):
+        if name not in _OTHER_AXES:
+            continue
+        letter = _OTHER_AXES[name]
+        key: int | str = letters.index(letter) if letter in letters and not pictures[1:] else "page"
+        if letter == "C" and first.pages.shape[3] > 1:
+            key = "c"
+        elif not has_pages and name != "page":
+            warn(f"{path} has a column {name}, which is not used: the image has no such axis")
+            continue
+        columns[key] = -1 if key in columns else index
+    if -1 in columns.values() or ("page" in columns and any(isinstance(k, int) for k in columns)):
+        found = " and ".join(name for name in names if name in _OTHER_AXES)
+        raise ValueError(f"{path} has the columns {found}: keep only the one that names the page")
+    return columns
+
+
+def _napari_columns(path: Path, names: list[str], picture: Picture) -> Columns:
+    """napari lists a point on every axis of the array but that of RGB."""
+    if "shape-type" in names:
+        raise ValueError(f"{path} lists napari's shapes, not pixels: save them as a labels image")
+    listed = sorted(
+        (int(name[5:]), at) for at, name in enumerate(names) if _NAPARI_AXIS.fullmatch(name)
+    )
+    pages = iter(range(picture.pixels.ndim))
+    keys: list[int | str] = [next(pages) if axis == "p" else axis for axis in str(picture.axes)]
+    for fitting in (keys, [key for key in keys if key != "c"], ["y", "x"], ["page", "y", "x"]):
+        if len(fitting) == len(listed):
+            return {key: at for key, (_, at) in zip(fitting, listed, strict=True)}
+    raise ValueError(
+        f"{path} has points on {len(listed)} axes, but the image has shape "
+        f"{picture.pixels.shape}: mark them on this image"
+    )
 
 
 def _text(path: Path) -> str:
@@ -54,17 +180,19 @@ def _text(path: Path) -> str:
     return unicodedata.normalize("NFKC", text)
 
 
-def _table(path: Path, text: str, order: str | None) -> tuple[Rows, tuple[int, int]]:
-    """The data rows with their line numbers, and which cells hold the row and the column."""
+def _table(path: Path, text: str, order: str | None) -> tuple[Rows, list[str]]:
+    """The data rows with their line numbers, and the headings."""
     # NumPy's savetxt puts a comment sign before its header.
     text = re.sub(r"(?m)^#[ \t]+", "#", text)
     readings = [_rows(path, text, delimiter) for delimiter in ";\t,| "]
     for rows in readings:
         for index, (_, cells) in enumerate(rows):
-            if columns := _named_columns(cells):
+            headings = [re.sub(r"\s*[(\[].*", "", cell).strip("# ") for cell in cells]
+            names = [heading.lower() for heading in headings]
+            if _plane_columns(names) or {"axis-0", "axis-1"} <= set(names):
                 data = [r for r in rows[index + 1 :] if r[1] != cells and not _is_comment(r[1])]
                 _check_width(path, data, len(cells))
-                return data, columns
+                return data, headings
     if order is None:
         raise ValueError(
             f"{path} has no header that tells x from y: start it with the line x,y "
@@ -73,7 +201,7 @@ def _table(path: Path, text: str, order: str | None) -> tuple[Rows, tuple[int, i
     readings = [[row for row in rows if not _is_comment(row[1])] for rows in readings]
     rows = next((rows for rows in readings if rows and len(rows[0][1]) > 1), readings[0])
     _check_width(path, rows, len(rows[0][1]) if rows else 0)
-    return rows, ORDERS[order]
+    return rows, list(order)
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Rows:
@@ -99,16 +227,17 @@ def _check_width(path: Path, rows: Rows, width: int) -> None:
             )
 
 
-def _named_columns(cells: list[str]) -> tuple[int, int] | None:
-    names = [re.sub(r"\s*[(\[].*", "", cell).strip("# ").lower() for cell in cells]
+def _plane_columns(names: list[str]) -> tuple[int, int] | None:
     for row, column in (("y", "x"), ("row", "column"), ("row", "col")):
         if names.count(row) == names.count(column) == 1:
             return names.index(row), names.index(column)
     return None
 
 
-def _whole(cells: list[str], index: int, place: str) -> int:
+def _whole(cells: list[str], index: int, place: str, is_rounded: bool) -> int:
     cell = cells[index] if index < len(cells) else ""
+    if is_rounded and _FRACTION.fullmatch(cell):  # A click, with pixel centres at whole numbers.
+        return math.floor(float(cell) + 0.5)
     if match := _WHOLE.fullmatch(cell):
         return int(match[1][:20])
     if _EXPONENT.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():

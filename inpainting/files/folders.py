@@ -32,9 +32,10 @@ def split_paths(folder: str | os.PathLike[str], split: str) -> list[Path]:
 def complete_pages(path: Path) -> Pixels:
     """(pages, height, width, channels) without alpha, and with ink turned into light."""
     picture = read_picture(path)
-    pages = picture.pages[..., :-1] if picture.has_alpha else picture.pages
-    if not np.isfinite(pages).all():
-        raise ValueError(f"{path} has NaN or infinity, where a complete image is needed")
+    pages = picture.pages
+    pages = pages if picture.alpha is None else np.delete(pages, picture.alpha, 3)
+    if not np.isfinite(pages).all() or picture.own_gaps.any():
+        raise ValueError(f"{path} has NaN or other gaps, where a complete image is needed")
     if picture.colour == "cmyk" and pages.dtype.kind == "u":
         clear = np.iinfo(pages.dtype).max - pages
         return (clear[..., :3] * (clear[..., 3:4] / np.iinfo(pages.dtype).max)).astype(pages.dtype)

@@ -1,136 +1,194 @@
-"""Works out which pixels of a picture are observed, from a mask file or from the picture itself."""
+"""Works out which pixels of a file are observed, from masks and from the file itself."""
 
-import dataclasses
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from inpainting.files import coordinates, read_picture
-from inpainting.files.picture import Picture
+from inpainting.files import appearance, coordinates, mask_files, no_data, read_document
+from inpainting.files.picture import Document, Picture
 from inpainting.images.masks import Mask
-from inpainting.images.pixels import Pixels
+
+Warn = Callable[[str], None]
+
+
+class MaskSource(NamedTuple):
+    """A file or a folder, or with no `path` the input itself; and perhaps an extension in it."""
+
+    path: Path | None
+    extension: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "MaskSource":
+        """From `mask.png`, `frame.fits[DQ]` or `[DQ]`."""
+        match = re.fullmatch(r"(.*)\[([^][]+)\]", text)
+        if match is None or Path(text).exists():
+            return cls(Path(text))
+        return cls(Path(match[1]) if match[1] else None, match[2])
+
+    def __str__(self) -> str:
+        return f"{self.path or ''}{f'[{self.extension}]' if self.extension else ''}"
 
 
 @dataclass(frozen=True)
 class Gaps:
     """How a user marked the gaps. NaN always counts, and so does whatever else is given."""
 
-    observed: Path | None = None
-    missing: Path | None = None
-    no_data: float | None = None
+    masks: Sequence[MaskSource] = ()
+    masks_mark_observed: bool = False
+    flags: int | None = None  # The bits of a mask that count.
+    no_data: Sequence[float] = ()
     transparent: bool = False
     coordinate_order: str | None = None
 
     @property
-    def mask_path(self) -> Path | None:
-        return self.observed or self.missing
+    def include_transparent(self) -> bool:
+        return self.transparent or not (self.masks or self.no_data)
 
 
-def read_with_gaps(path: Path, gaps: Gaps, axes: str | None) -> tuple[Picture, Mask]:
-    """The picture, and which entries of its `pages` are observed."""
-    picture, source = read_picture(path), gaps.mask_path
-    is_list = source is not None and source.suffix.lower() in coordinates.SUFFIXES
-    mask = None if source is None or is_list else read_picture(source)
-    picture = picture.with_axes(axes, () if mask is None else _plane_shape(mask))
-    pages = picture.pages
-    known = np.isfinite(pages) if pages.dtype.kind == "f" else np.ones(pages.shape, bool)
-    if source is not None:
-        if mask is None:
-            marked = coordinates.read_coordinates(source, pages.shape[1:3], gaps.coordinate_order)
-            marked = marked[None, ..., None]
-        else:
-            marked = _marked(mask, picture, source)
-        known &= marked if gaps.observed else ~marked
-    if gaps.no_data is not None:
-        known &= ~_equal_to(pages, gaps.no_data)
-    is_told = source is not None or gaps.no_data is not None
-    can_be_transparent = picture.has_alpha or (
-        "png" in picture.native and picture.no_data is not None
-    )
-    if gaps.transparent and not can_be_transparent:
+class Sampled(NamedTuple):
+    picture: Picture
+    known: Mask  # Of the shape of its pages.
+
+
+def read_with_gaps(
+    path: Path, gaps: Gaps, axes: str | None, extensions: Sequence[str], warn: Warn
+) -> tuple[Document, list[Sampled]]:
+    """The file, and its chosen pictures with what is observed of each."""
+    document = read_document(path)
+    chosen = document.chosen(extensions)
+    masks = [_read_mask(source, document) for source in gaps.masks]
+    hint = next((_plane_shape(found[0]) for found in masks if found), ())
+    pictures = [picture.with_axes(axes, hint) for picture in chosen]
+    if gaps.flags is not None and not any(masks):
+        raise ValueError("--flags chooses among a mask's bits: add one, as in --missing '[DQ]'")
+    if gaps.transparent and all(appearance.transparent(p) is None for p in pictures):
         raise ValueError(f"{path} has no transparency: mark its gaps with --observed or --missing")
-    if picture.has_alpha and (gaps.transparent or not is_told):
-        known &= pages[..., -1:] != 0
-    if picture.no_data is not None and (gaps.transparent or not is_told or not can_be_transparent):
-        known &= ~_equal_to(pages, picture.no_data)
-        picture = dataclasses.replace(picture, no_data=None)
-    if not is_told and not gaps.transparent and pages.dtype.kind != "f" and known.all():
+    meant: list[Mask | None] = [None] * len(pictures)
+    for source, found in zip(gaps.masks, masks, strict=True):
+        if found:
+            paired = _paired(found, document, chosen, source)
+            marks = list(_from_images(paired, pictures, gaps.flags, source, warn))
+        else:
+            marks = coordinates.marks(Path(str(source)), pictures, gaps.coordinate_order, warn)
+        for index, (old, new) in enumerate(zip(meant, marks, strict=True)):
+            if new is None:
+                warn(f"the mask {source} is not for image {pictures[index].label}")
+            else:
+                meant[index] = new if old is None else old | new
+    sampled = [Sampled(p, _known(p, m, gaps, warn)) for p, m in zip(pictures, meant, strict=True)]
+    as_masks = {
+        m.number for s, found in zip(gaps.masks, masks, strict=True) if s.extension for m in found
+    }
+    others = [p.label for p in document.pictures if p not in chosen and p.number not in as_masks]
+    if others and not extensions:
+        warn(f"left as they are: {' '.join(others)}; to fill one, name it with --extension")
+    is_told = gaps.masks or gaps.no_data or gaps.transparent
+    could_tell = any(p.pixels.dtype.kind == "f" or p.no_data for p in pictures)
+    if not is_told and not could_tell and all(known.all() for _, known in sampled):
         raise ValueError(
             f"nothing says which pixels of {path} to fill: pass --observed MASK, --missing MASK "
             "or --no-data VALUE"
         )
-    return picture, known
+    return document, sampled
 
 
-def looks_inverted(pages: Pixels, known: Mask) -> bool:
-    """Whether the pixels taken as observed are blank while the others show a picture."""
-    step = max(pages[0].size // 2**20, 1) | 1
-    values, mask = pages[0, ..., 0].ravel()[::step], known[0, ..., 0].ravel()[::step]
-    taken, others = values[mask], values[~mask & np.isfinite(values)]
-    if min(taken.size, others.size) < 8:
-        return False
-    return bool(taken.astype(float).std() < 0.2 * others.astype(float).std()) and (
-        _commonest_share(taken) > 0.5 > _commonest_share(others)
-    )
+def _known(picture: Picture, meant: Mask | None, gaps: Gaps, warn: Warn) -> Mask:
+    pages = picture.pages
+    known = np.isfinite(pages) & ~picture.as_pages(picture.own_gaps)
+    if meant is not None:
+        known &= meant if gaps.masks_mark_observed else ~meant
+    for value in gaps.no_data:
+        known &= ~_equal_to(picture, value, warn)
+    if gaps.include_transparent and (clear := appearance.transparent(picture)) is not None:
+        known &= ~clear
+    return known
 
 
-def _commonest_share(values: Pixels) -> float:
-    return float(np.unique(values, return_counts=True)[1].max() / values.size)
+def _equal_to(picture: Picture, value: float, warn: Warn) -> Mask:
+    """Band by band. But a pure red has zeros in it, so a colour's levels count only together."""
+    if picture.palette is not None and not picture.axis_names:  # Only TIFF's are known by index.
+        picture = appearance.as_numbers(picture)
+    equal = no_data.matches(picture.pages, value, as_gdal=False)
+    colours = equal if picture.alpha is None else np.delete(equal, picture.alpha, 3)
+    together = colours.all(-1, keepdims=True)
+    is_level = 0 <= value <= max(picture.full_scale, 255) and picture.pages.shape[3] > 1
+    if colours.shape[3] == 1 or (is_level and picture.colour != "bands"):
+        if picture.colour in (None, "channels") and (count := (colours & ~together).sum()):
+            warn(f"{count} values of {value} count as data, as the pixel's other channels differ")
+        return np.asarray(together)
+    return np.where(np.arange(equal.shape[3]) == picture.alpha, together, equal)
 
 
-def _equal_to(pages: Pixels, value: object) -> Mask:
-    """Pixels with this value in every channel: a pure red has zeros in it, and is no gap."""
-    with np.errstate(over="ignore"):
-        wanted = np.asarray(value, pages.dtype if pages.dtype.kind == "f" else None)
-    return np.asarray((pages == wanted).all(-1, keepdims=True))
+def _read_mask(source: MaskSource, own: Document) -> list[Picture]:
+    """The pictures of a mask file. A list of pixels has none."""
+    if source.path is not None and source.path.suffix.lower() in coordinates.SUFFIXES:
+        return []
+    document = own if source.path is None else read_document(source.path)
+    return document.chosen([source.extension] if source.extension else [])
 
 
 def _plane_shape(mask: Picture) -> tuple[int, ...]:
     return mask.pages.shape[1:3] if mask.axes else mask.pixels.shape
 
 
-def _marked(mask: Picture, picture: Picture, source: Path) -> Mask:
-    """The bright entries of a mask, in a shape that broadcasts to the picture's pages."""
-    wanted = picture.pages.shape
-    same_layout = mask.pixels.shape == picture.pixels.shape and mask.axes in (None, picture.axes)
-    values = picture.as_pages(mask.pixels) if same_layout else mask.pages
-    if values.shape[1:3] != wanted[1:3] or len(values) not in (1, wanted[0]):
+def _paired(
+    masks: list[Picture], document: Document, chosen: list[Picture], source: MaskSource
+) -> list[Picture | None]:
+    """The mask of each picture: by version, as DQ,2 goes with SCI,2, or else by order."""
+    by_version = {mask.version: mask for mask in masks}
+    versions = [picture.version for picture in chosen]
+    has_versions = None not in [*by_version, *versions] and len(by_version) == len(masks)
+    is_matched = (
+        has_versions and len(set(versions)) == len(versions) and set(versions) & set(by_version)
+    )
+    if is_matched and (source.extension or len(masks) > 1):
+        return [by_version.get(version) for version in versions]
+    if len(masks) == 1:
+        return [masks[0]] * len(chosen)
+    for pictures in (document.chosen(), chosen):
+        if len(pictures) == len(masks) and set(chosen) <= set(pictures):
+            return [masks[pictures.index(picture)] for picture in chosen]
+    raise ValueError(
+        f"the mask {source} holds {len(masks)} images, for {len(chosen)} to fill: "
+        f"choose one, as in '{source.path or ''}[{masks[0].label}]'"
+    )
+
+
+def _from_images(
+    masks: list[Picture | None],
+    pictures: list[Picture],
+    flags: int | None,
+    source: MaskSource,
+    warn: Warn,
+) -> Iterator[Mask | None]:
+    def named(text: str) -> None:
+        warn(f"the mask {source} {text}")
+
+    counts = [len(picture.pages) for picture in pictures]
+    fitted = False
+    for index, (mask, picture) in enumerate(zip(masks, pictures, strict=True)):
+        try:
+            marked = None if mask is None else mask_files.marks(mask, picture, flags, named)
+        except ValueError as error:
+            raise ValueError(f"the mask {source}: {error}") from None
+        if marked is not None and len(marked) == sum(counts):  # One stack for all the images.
+            marked = marked[sum(counts[:index]) :][: counts[index]]
+        if marked is not None and (
+            len(marked) not in (1, counts[index])
+            or marked.shape[3] not in (1, picture.pages.shape[3])
+        ):
+            marked = None
+        fitted |= marked is not None
+        yield marked
+    if not fitted:
+        rows, columns = pictures[0].pages.shape[1:3]
+        shape = next(mask.pixels.shape for mask in masks if mask)
         raise ValueError(
-            f"the mask {source} has shape {mask.pixels.shape} but the image has shape "
-            f"{picture.pixels.shape}: give a mask of {wanted[1]} rows and {wanted[2]} columns"
+            f"the mask {source} has shape {shape} but the image has shape "
+            f"{pictures[0].pixels.shape}: give a mask of {rows} rows and {columns} columns, "
+            "with one plane, or one for each page or channel"
         )
-    if not np.isfinite(values).all():
-        raise ValueError(f"the mask {source} holds NaN: use 0 and 1")
-    if mask.has_alpha:
-        # Marks are either painted on a clear layer, or in the colour of an opaque one.
-        alpha, colour = values[..., -1:], values[..., :-1]
-        painted = (colour == colour[:1, :1, :1]).all() and alpha.min() < alpha.max()
-        values = alpha if painted else colour
-    if values.shape[3] > 1 and not _is_per_channel(mask, values, wanted[3]):
-        values = values.mean(-1, keepdims=True, dtype=np.float32)
-        return _above_half(values, 128 if mask.is_lossy else 0)
-    # Integers that stay far below full scale are labels or flags, of which any one marks a pixel.
-    kind = values.dtype.kind
-    if kind in "iu" and not mask.is_lossy and values.min() <= 0:
-        is_graded = values.dtype.itemsize <= 2 and values.max() >= 0.78 * np.iinfo(values.dtype).max
-        if not is_graded:
-            return np.asarray(values != 0)
-    return values if kind == "b" else _above_half(values, 128 if mask.is_lossy else 0)
-
-
-def _is_per_channel(mask: Picture, values: Pixels, channels: int) -> bool:
-    if values.shape[3] != channels or mask.is_lossy:
-        return False
-    if mask.colour is None:
-        return True
-    # A drawing has two colours. Three or more pure ones are a mask for each channel.
-    bright = values == values.max()
-    codes = bright @ (1 << np.arange(channels))
-    return bool((bright | (values == 0)).all()) and len(np.unique(codes)) > 2
-
-
-def _above_half(values: Pixels, level_if_flat: float) -> Mask:
-    low, high = float(values.min()), float(values.max())
-    is_flat = high - low <= level_if_flat / 4
-    return np.asarray(values > (level_if_flat if is_flat else (low + high) / 2))

@@ -1,18 +1,20 @@
-"""Fills image files: one, or a folder of them."""
+"""Fills one image file, and finds its masks in a folder of them."""
 
-import dataclasses
+import collections
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from tqdm import tqdm
-
 from inpainting import files
 from inpainting.files import coordinates
-from inpainting.files.gaps import Gaps, looks_inverted, read_with_gaps
-from inpainting.filling import inpaint
-from inpainting.images.masks import require_observed
-from inpainting.models.catalogue import load_model
+from inpainting.files.gaps import Gaps, MaskSource, Sampled, read_with_gaps
+from inpainting.files.pages import fill_picture
+from inpainting.models.interface import Model
+
+# What other programs keep beside an image: georeferencing, overviews, masks and metadata.
+_APPENDED = (".aux.xml", ".msk", ".ovr", ".xmp")
+_REPLACING = (".tfw", ".tifw", ".pgw", ".jgw", ".wld", ".prj", ".xmp")
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,15 @@ class FillJob:
     source: Path
     target: Path
     gaps: Gaps
-    model: str
+    model: Model
+    model_path: Path | None = None
     axes: str | None = None
+    extensions: Sequence[str] = ()
     progress: bool = False
 
     @property
     def inputs(self) -> list[Path]:
-        paths = (self.source, _mask_for(self.source, self.gaps.mask_path), Path(self.model))
+        paths = (self.source, *(mask.path for mask in self.gaps.masks), self.model_path)
         return [path for path in paths if path is not None and path.is_file()]
 
     def is_done(self) -> bool:
@@ -34,57 +38,81 @@ class FillJob:
         try:
             done = self.target.stat().st_mtime
             return all(path.stat().st_mtime <= done for path in self.inputs)
-        except (OSError, ValueError):
+        except OSError:
             return False
 
 
 class Filled(NamedTuple):
     share_observed: float
-    looks_inverted: bool
+    warnings: list[str]
 
 
 def fill_file(job: FillJob) -> Filled:
-    gaps = dataclasses.replace(
-        job.gaps,
-        observed=_mask_for(job.source, job.gaps.observed),
-        missing=_mask_for(job.source, job.gaps.missing),
-    )
-    model = load_model(job.model)
-    picture, known = read_with_gaps(job.source, gaps, job.axes)
-    files.check_writable(picture, job.target)
-    pages = picture.pages
-    report = Filled(float(known.mean()), looks_inverted(pages, known))
-    is_stack = len(pages) > 1
-    for index, page in enumerate(known):
-        require_observed(page, f" on page {index}" if is_stack else "")
-    for index in tqdm(
-        range(len(pages)), "filling", unit="page", disable=not (job.progress and is_stack)
-    ):
-        pages[index] = inpaint(
-            pages[index],
-            observed=known[index],
-            model=model,
-            channel_axis=-1,
-            progress=job.progress and not is_stack,
-        )
-    files.write_picture(picture.with_pages(pages), job.target)
-    return report
-
-
-def _mask_for(source: Path, mask: Path | None) -> Path | None:
-    """In a folder of masks, the one with the image's name, or else with its stem."""
-    if mask is None or not mask.is_dir():
-        return mask
-    if (mask / source.name).is_file():
-        return mask / source.name
-    suffixes = files.SUFFIXES.union(coordinates.SUFFIXES)
-    found = [
-        p
-        for p in files.visible_files(mask)
-        if p.stem == source.stem and p.suffix.lower() in suffixes
-    ]
-    if len(found) != 1:
+    notes: list[str] = []
+    document, sampled = read_with_gaps(job.source, job.gaps, job.axes, job.extensions, notes.append)
+    files.check_writable(document, [picture for picture, _ in sampled], job.target)
+    observed = sum(int(known.sum()) for _, known in sampled)
+    total = sum(known.size for _, known in sampled)
+    if not observed:
         raise ValueError(
-            f"{mask} has {len(found)} masks named {source.stem}.*: put exactly one there"
+            f"nothing is observed, so there is nothing to fill from: {_why(job, sampled)}"
         )
-    return found[0]
+    if observed == total:
+        notes.append("no pixel is marked as a gap, so nothing was filled")
+    pictures = []
+    for one in sampled:
+        where = f"image {one.picture.label}: " if len(sampled) > 1 else ""
+
+        def warn(text: str, where: str = where) -> None:
+            notes.append(where + text)
+
+        pictures.append(fill_picture(one, job.gaps, job.model, job.progress, warn))
+    notes += files.write_document(document, pictures, job.target)
+    if beside := _sidecars(job.source):
+        notes.append(f"not carried over: the separate file {', '.join(p.name for p in beside)}")
+    return Filled(observed / total, list(dict.fromkeys(notes)))
+
+
+class MaskFinder:
+    """Resolves each folder of masks for an image, having listed it once."""
+
+    def __init__(self, sources: Sequence[MaskSource]) -> None:
+        self.sources = sources
+        self.by_stem: dict[tuple[Path, str], list[Path]] = collections.defaultdict(list)
+        self.folders = {s.path for s in sources if s.path is not None and s.path.is_dir()}
+        for folder in self.folders:
+            for path in files.visible_entries(folder):
+                if files.suffix_of(path) or path.suffix.lower() in coordinates.SUFFIXES:
+                    self.by_stem[folder, _stem(path)].append(path)
+
+    def masks_for(self, image: Path) -> list[MaskSource]:
+        """In a folder, the one with the image's name, or else with its stem."""
+        masks = []
+        for source in self.sources:
+            if source.path is not None and source.path in self.folders:
+                found = self.by_stem[source.path, _stem(image)]
+                found = [path for path in found if path.name == image.name] or found
+                if len(found) != 1:
+                    raise ValueError(
+                        f"{source.path} has {len(found)} masks named {_stem(image)}.*: "
+                        "put exactly one there"
+                    )
+                source = source._replace(path=found[0])
+            masks.append(source)
+        return masks
+
+
+def _stem(path: Path) -> str:
+    return path.name[: -len(files.suffix_of(path) or path.suffix) or None]
+
+
+def _why(job: FillJob, sampled: Sequence[Sampled]) -> str:
+    is_blank = all((p.own_gaps | (p.pixels != p.pixels)).all() for p, _ in sampled)
+    if job.gaps.masks and not is_blank:
+        return "check that the mask is not inverted (--observed or --missing)"
+    return f"every pixel of {job.source} is NaN, transparent, or marked as no data"
+
+
+def _sidecars(path: Path) -> list[Path]:
+    names = [path.name + end for end in _APPENDED] + [path.stem + end for end in _REPLACING]
+    return [path.with_name(name) for name in names if path.with_name(name).is_file()]

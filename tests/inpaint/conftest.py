@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 from skimage import data
 
+from inpainting.cli import main
+from tests.inpaint.stand_ins import Smooth
+
 
 @pytest.fixture(scope="session")
 def photo():
@@ -19,3 +22,19 @@ def colour_photo():
 @pytest.fixture(scope="session")
 def observed():
     return np.random.default_rng(0).random((64, 64)) < 0.3
+
+
+@pytest.fixture
+def fill(tmp_path, monkeypatch, capsys):
+    """Runs `fill` in an empty folder with a model that compiles nothing, and returns its stderr."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("inpainting.cli.fill.as_model", lambda _: Smooth())
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        words = arguments[0].split() if len(arguments) == 1 else map(str, arguments)
+        found, said = main(["fill", *words]), capsys.readouterr().err
+        assert found == status, said
+        return said
+
+    return run

@@ -90,6 +90,7 @@ def test_a_folder_reports_bad_files_and_skips_what_is_done(photo, observed, caps
     assert (
         "2 filled, 0 skipped as already done, 1 failed" in printed.out and "cut.png" in printed.err
     )
+    assert "notes.txt" in printed.err and "._small" not in printed.err
     Path("in/cut.png").write_bytes(whole)
     assert run("fill in --observed masks -o out") == 0
     assert "1 filled, 2 skipped" in capsys.readouterr().out

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
-from inpainting.files import read_picture, write_picture
+from inpainting.files import read_document, read_picture, write_document, write_picture
 from inpainting.files.picture import Picture
 from inpainting.files.tables import read_table, write_table
 
@@ -28,7 +28,8 @@ def noise(dtype, *shape):
 
 def copied(path, suffix=None):
     target = path.with_name("copy" + (suffix or path.suffix))
-    write_picture(read_picture(path), target)
+    document = read_document(path)
+    write_document(document, document.chosen(), target)
     return target
 
 
@@ -87,7 +88,7 @@ def test_exif_rotation_is_applied_once(tmp_path, orientation):
     assert_array_equal(np.array(ImageOps.exif_transpose(result)), upright)
     assert result.getexif()[271] == "maker"
     stored = pillow(path).astype(np.uint16) * 257
-    deep = Picture(stored, "yxc", icc_profile=PROFILE, native={"exif": exif.tobytes()})
+    deep = Picture(stored, "yxc", icc_profile=PROFILE, exif=exif.tobytes())
     write_picture(deep, tmp_path / "deep.png")
     back = read_picture(copied(tmp_path / "deep.png"))
     assert_array_equal(back.pixels, upright.astype(np.uint16) * 257)
@@ -95,10 +96,11 @@ def test_exif_rotation_is_applied_once(tmp_path, orientation):
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".bmp"])
-def test_a_palette_is_read_as_its_colours(tmp_path, suffix):
+def test_a_palette_is_shown_as_its_colours(tmp_path, suffix):
     image = Image.fromarray(noise("u1", 9, 11, 3)).quantize(16)
     image.save(path := tmp_path / f"a{suffix}")
-    assert_array_equal(pillow(copied(path)), np.array(image.convert("RGB")))
+    assert_array_equal(read_picture(path).pixels, np.array(image.convert("RGB")))
+    assert_array_equal(pillow(copied(path)), np.array(image))
 
 
 def test_cmyk_stays_cmyk(tmp_path):
@@ -142,7 +144,7 @@ def test_cmyk_stays_cmyk(tmp_path):
 def test_tiff_stacks_keep_their_layout_and_tags(tmp_path, shape, options, pages):
     pixels, path = noise("u2", *shape), tmp_path / "a.tif"
     tifffile.imwrite(path, pixels, resolution=(4.5, 2), **options)
-    picture = read_picture(path)
+    (picture,) = read_document(path).pictures
     assert picture.pages.shape == pages
     assert_array_equal(picture.with_pages(picture.pages).pixels, pixels)
     with tifffile.TiffFile(path) as before, tifffile.TiffFile(copied(path)) as after:
@@ -159,10 +161,10 @@ def test_tiff_stacks_keep_their_layout_and_tags(tmp_path, shape, options, pages)
 def test_pages_written_one_by_one_are_a_stack(tmp_path):
     for page in noise("f4", 3, 9, 11):
         tifffile.imwrite(tmp_path / "a.tif", page, append=True)
-    assert_array_equal(tifffile.imread(copied(tmp_path / "a.tif")), noise("f4", 3, 9, 11))
+    assert_array_equal(np.load(copied(tmp_path / "a.tif", ".npy")), noise("f4", 3, 9, 11))
     tifffile.imwrite(tmp_path / "a.tif", noise("f4", 4, 4), append=True)
     with pytest.raises(ValueError, match="different sizes"):
-        read_picture(tmp_path / "a.tif")
+        copied(tmp_path / "a.tif", ".npy")
 
 
 @pytest.mark.parametrize("unit", [fits.ImageHDU, fits.CompImageHDU])

@@ -1,0 +1,121 @@
+"""Fills a picture's pages. This is the one place where a file's pixels go to `inpaint`."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from tqdm import tqdm
+
+from inpainting.files import appearance, no_data
+from inpainting.files.gaps import Gaps, Sampled
+from inpainting.files.picture import Picture
+from inpainting.filling import inpaint
+from inpainting.images.masks import InvertedMaskWarning, Mask, commonest_share, looks_inverted
+from inpainting.images.pixels import Pixels
+from inpainting.models.interface import Model
+
+
+def fill_picture(
+    sampled: Sampled, gaps: Gaps, model: Model, progress: bool, warn: Callable[[str], None]
+) -> Picture:
+    """Fills the picture's own array. A page or channel with no samples is left, and reported."""
+    picture, known = sampled
+    pages, is_stack = picture.pages, len(known) > 1
+    clear = appearance.transparent(picture) if gaps.include_transparent else None
+    sampled_channels = np.asarray(known.any((1, 2)))
+    if picture.palette is not None or picture.is_premultiplied:  # Channels mean little alone.
+        sampled_channels &= sampled_channels.all(1, keepdims=True)
+    if blank := _blank_parts(sampled_channels):
+        warn(f"nothing is observed in {blank}, which stays as it was")
+    for index in tqdm(
+        range(len(pages)), "filling", unit="page", disable=not (progress and is_stack)
+    ):
+        page, seen, usable = pages[index], known[index], sampled_channels[index]
+        wanted = ~seen & usable
+        if not wanted.any():
+            continue
+        levels, observed = appearance.to_levels(picture, page, seen)
+        if _looks_inverted(levels, observed, picture.is_lossy) and gaps.masks:
+            warn(
+                "the mask looks inverted, as the pixels taken as observed are blank: "
+                "swap --observed and --missing"
+            )
+        levels = _inpainted(levels, observed, model, progress and not is_stack)
+        if clear is not None:
+            _make_opaque(picture, levels, clear[index, ..., 0])
+        np.copyto(page, appearance.from_levels(picture, levels, page, seen), where=wanted)
+        _keep_off_no_data(picture, page, wanted, gaps)
+    left = picture.as_pages(picture.own_gaps) & ~sampled_channels[:, None, None]
+    marked = picture.from_pages(left) if left.any() else None
+    return dataclasses.replace(picture.with_pages(pages), marked=marked)
+
+
+def _inpainted(levels: Pixels, observed: Mask, model: Model, progress: bool) -> Pixels:
+    usable = observed.any((0, 1))
+    chosen = slice(None) if usable.all() else usable
+    with warnings.catch_warnings(action="ignore", category=InvertedMaskWarning):
+        filled: Pixels = inpaint(
+            levels[..., chosen],
+            observed=observed[..., chosen],
+            model=model,
+            channel_axis=-1,
+            progress=progress,
+        )
+    if usable.all():
+        return filled
+    result = levels.copy()
+    result[..., chosen] = filled
+    return result
+
+
+def _blank_parts(sampled_channels: Mask) -> str:
+    pages = np.flatnonzero(~sampled_channels.any(1)).tolist()
+    parts = [f"page {page}" for page in pages] + [
+        f"channel {channel}" + f" of page {page}" * (len(sampled_channels) > 1)
+        for page, channel in np.argwhere(~sampled_channels).tolist()
+        if page not in pages
+    ]
+    return ", ".join(parts[:10]) + f" and {len(parts) - 10} more" * (len(parts) > 10)
+
+
+def _looks_inverted(levels: Pixels, observed: Mask, is_lossy: bool) -> bool:
+    if not is_lossy:
+        return looks_inverted(np.moveaxis(levels, 2, 0), np.moveaxis(observed, 2, 0))
+    # Lossy compression leaves ripples in what was blank.
+    taken, others = (
+        levels[..., 0][mask].astype(float) for mask in (observed[..., 0], ~observed[..., 0])
+    )
+    if min(taken.size, others.size) < 8 or not taken.std() < 0.2 * others.std():
+        return False
+    return commonest_share(taken) > 0.5 > commonest_share(others)
+
+
+def _make_opaque(picture: Picture, levels: Pixels, clear: Mask) -> None:
+    """The soft rim of a hole would otherwise spread its transparency inwards."""
+    if picture.palette is not None and not picture.is_tinted:
+        top = 255 if picture.alpha is None else picture.full_scale
+        if picture.alpha is not None or picture.palette.shape[1] == 4:
+            levels[clear, -1] = top
+    elif picture.alpha is not None:
+        alpha = levels[..., picture.alpha]
+        alpha[clear] = max(picture.full_scale, alpha.max())
+
+
+def _keep_off_no_data(picture: Picture, page: Pixels, filled: Mask, gaps: Gaps) -> None:
+    """No filled value may be one that marks a gap. A palette's entries are chosen with care."""
+    if page.dtype == bool or (picture.palette is not None and not picture.is_tinted):
+        return
+    # What is only typed on the command line is avoided where it marks gaps on its own.
+    values = [*picture.no_data, *(gaps.no_data if page.shape[2] == 1 else ())]
+    for index in range(page.shape[2]):
+        channel, new = page[..., index], filled[..., index]
+        if index == picture.alpha or not new.any():
+            continue
+        middle = float(np.median(channel[~new])) if values or picture.transparent_colour else 0.0
+        for _ in range(len(values)):  # A step off one value may land on the next.
+            for value in values:
+                no_data.step_off(channel, new & no_data.matches(channel, value), middle)
+        if picture.transparent_colour is not None:
+            is_clear = (page == picture.transparent_colour).all(-1)
+            no_data.step_off(channel, new & is_clear, min(middle, picture.full_scale - 0.5))

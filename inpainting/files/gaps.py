@@ -60,6 +60,8 @@ def read_with_gaps(
     """The file, and its chosen pictures with what is observed of each."""
     document = read_document(path)
     chosen = document.chosen(extensions)
+    if constant := [p.label for p in chosen if not p.pixels.flags.writeable]:
+        raise ValueError(f"{constant[0]} stores one value and no pixels: choose another extension")
     masks = [_read_mask(source, document) for source in gaps.masks]
     hint = next((_plane_shape(found[0]) for found in masks if found), ())
     pictures = [picture.with_axes(axes, hint) for picture in chosen]
@@ -85,7 +87,10 @@ def read_with_gaps(
     }
     others = [p.label for p in document.pictures if p not in chosen and p.number not in as_masks]
     if others and not extensions:
-        warn(f"left as they are: {' '.join(others)}; to fill one, name it with --extension")
+        warn(
+            f"left as they are: {' '.join(others)}; fill one with --extension NAME, or make it "
+            "the mask with --missing '[NAME]'"
+        )
     is_told = gaps.masks or gaps.no_data or gaps.transparent
     could_tell = any(p.pixels.dtype.kind == "f" or p.no_data for p in pictures)
     if not is_told and not could_tell and all(known.all() for _, known in sampled):

@@ -32,8 +32,7 @@ def fill_picture(
         range(len(pages)), "filling", unit="page", disable=not (progress and is_stack)
     ):
         page, seen, usable = pages[index], known[index], sampled_channels[index]
-        wanted = ~seen & usable
-        if not wanted.any():
+        if (seen.all((0, 1)) | ~usable).all():
             continue
         levels, observed = appearance.to_levels(picture, page, seen)
         if _looks_inverted(levels, observed, picture.is_lossy) and gaps.masks:
@@ -44,10 +43,15 @@ def fill_picture(
         levels = _inpainted(levels, observed, model, progress and not is_stack)
         if clear is not None:
             _make_opaque(picture, levels, clear[index, ..., 0])
+        wanted = ~seen
+        wanted &= usable
         np.copyto(page, appearance.from_levels(picture, levels, page, seen), where=wanted)
         _keep_off_no_data(picture, page, wanted, gaps)
-    left = picture.as_pages(picture.own_gaps) & ~sampled_channels[:, None, None]
-    marked = picture.from_pages(left) if left.any() else None
+    marked = None
+    if blank and picture.marked is not None:
+        marked = picture.from_pages(
+            picture.as_pages(picture.marked) & ~sampled_channels[:, None, None]
+        )
     return dataclasses.replace(picture.with_pages(pages), marked=marked)
 
 

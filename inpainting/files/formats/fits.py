@@ -169,8 +169,6 @@ def _spliced(content: bytes, pictures: Sequence[Picture], compress: bool) -> byt
     with _opened(content) as units, _opened(content, disable_image_compression=True) as raw:
         for picture in pictures:
             unit, place = units[picture.number], raw.fileinfo(picture.number)
-            if not unit.shape:
-                continue
             start, middle = place["hdrLoc"], place["datLoc"]
             old = np.array(unit.data)
             stored = _stored(picture.pixels, unit.header, old)

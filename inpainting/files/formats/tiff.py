@@ -58,7 +58,8 @@ def write(picture: Picture, path: Path, suffix: str) -> None:
     axes = str(picture.with_axes(None).axes)
     samples = picture.pages.shape[3]
     is_planar = samples > 1 and axes.endswith("cyx")
-    pixels = picture.arranged("pcyx" if is_planar or samples == 1 else "pyxc")
+    pixels = picture.arranged("pcyx" if is_planar else "pyxc")
+    pixels = pixels[..., 0] if samples == 1 and "c" in axes else pixels
     colour = picture.colour or ("rgb" if samples in (3, 4) else None)
     photometric = next((code for code, name in _COLOURS.items() if name == colour), 1)
     options: dict[str, Any] = {"photometric": photometric, "iccprofile": picture.icc_profile}
@@ -128,9 +129,9 @@ def _picture(stack: Stack, number: int, path: Path) -> Picture:
     marked = np.zeros(pixels.shape, bool)
     values = _no_data_values(page, path)
     for index, plane in enumerate(stack.planes):
-        pixels[index], marked[index] = _read_plane(plane, values, path)
-    extras = page.extrasamples or [2] * ((photometric, samples) == (2, 4))
-    alpha = next((samples - len(extras) + n for n, e in enumerate(extras) if e in (1, 2)), None)
+        pixels[index], gaps = _read_plane(plane, values, path)
+        np.copyto(marked[index], True, where=gaps)  # Zeros take no memory until they are written.
+    alpha = _alpha(page)
     letters = stack.letters
     channel = "S" if "S" in letters else "C"
     colours = samples - (alpha is not None)
@@ -146,7 +147,7 @@ def _picture(stack: Stack, number: int, path: Path) -> Picture:
         "".join({"Y": "y", "X": "x", channel: "c"}.get(letter, "p") for letter in letters),
         colour=colour,
         alpha=alpha if alpha and "S" in letters else None,
-        is_premultiplied=bool(alpha) and 1 in extras and photometric != 3,
+        is_premultiplied=bool(alpha) and 1 in page.extrasamples and photometric != 3,
         is_inverted=photometric == 0,
         bits=bits if isinstance(bits, int) and 1 < bits < 8 * pixels.itemsize else None,
         palette=_palette(page) if photometric == 3 else None,
@@ -162,6 +163,12 @@ def _picture(stack: Stack, number: int, path: Path) -> Picture:
         number=number,
         axis_names=letters,
     )
+
+
+def _alpha(page: Any) -> int | None:
+    samples = page.samplesperpixel
+    extras = page.extrasamples or [2] * ((_photometric(page), samples) == (2, 4))
+    return next((samples - len(extras) + n for n, e in enumerate(extras) if e in (1, 2)), None)
 
 
 def _palette(page: Any) -> Pixels | None:
@@ -195,9 +202,13 @@ def _read_plane(plane: Plane, values: list[list[float]], path: Path) -> tuple[Pi
     pixels, invalid = tiff_pages.decoded(page)
     marked = np.zeros(pixels.shape, bool) if invalid is None else invalid
     bands, marks = (np.moveaxis(a, 4 if a.shape[4] > 1 else 0, 0) for a in (pixels, marked))
-    for band, mark, each in zip(bands, marks, values, strict=True):
-        for value in each:
-            mark |= no_data.matches(band, value)
+    alpha = _alpha(page)
+    for index, each in enumerate(values):
+        # Opaque may well be 255 where no data is too, so alpha only follows the other bands.
+        for value in each if index != alpha else ():
+            marks[index] |= no_data.matches(bands[index], value)
+    if alpha:
+        marks[alpha] |= np.delete(marks, alpha, 0).all(0)
     joint = re.search(r'"NODATA_VALUES"[^>]*>([^<]+)', str(page.tags.valueof(_GDAL_METADATA)))
     if joint and len(colour := joint[1].split()) == len(bands):
         pairs = zip(bands, map(no_data.parse, colour), strict=True)
@@ -242,8 +253,7 @@ def _rewritten(source: Path, pictures: Sequence[Picture], target: Path) -> list[
             values = _no_data_values(planes[0].page, source)
             news, lefts = picture.pixels.reshape(shape), picture.own_gaps.reshape(shape)
             for plane, new, left in zip(planes, news, lefts, strict=True):
-                old, marked = _read_plane(plane, values, source)
-                filled = (marked & ~left) | ((new != old) & (new == new))
+                filled = _changed(*_read_plane(plane, values, source), new, left)
                 if filled.any():
                     derived, stale = tiff_overviews.updated(plane, picture, new, filled)
                     changes += [(plane.page, new), *derived]
@@ -251,6 +261,14 @@ def _rewritten(source: Path, pictures: Sequence[Picture], target: Path) -> list[
         notes += tiff_patch.patch(copy, pages, changes)
     _verify(target, changes)
     return list(dict.fromkeys(notes))
+
+
+def _changed(old: Pixels, marked: Mask, new: Pixels, left: Mask) -> Mask:
+    """A gap counts even if it was filled with the value that it had."""
+    changed: Mask = new != old
+    changed |= marked
+    changed[left] = False
+    return changed & ~np.isnan(new) if new.dtype.kind == "f" else changed
 
 
 def _verify(path: Path, changes: Sequence[tuple[Any, Pixels]]) -> None:
@@ -261,5 +279,5 @@ def _verify(path: Path, changes: Sequence[tuple[Any, Pixels]]) -> None:
             page = pages[old.offset]
             if old.is_contiguous and page.is_contiguous:  # Perhaps one with no tags of its own.
                 page.dataoffsets = old.dataoffsets
-            if not np.array_equal(tiff_pages.decoded(page)[0], pixels, equal_nan=True):
+            if not np.array_equal(tiff_pages.decoded(page)[0], pixels, pixels.dtype.kind == "f"):
                 raise ValueError("this TIFF's layout cannot be written back: write .npy or .fits")

@@ -121,16 +121,15 @@ def _keeps_codec(page: Any) -> bool:
     return page.compression in _LOSSLESS and has_known_predictor and not _has_odd_samples(page)
 
 
-def _encoded(page: Any, pixels: Pixels) -> Iterator[bytes]:
+def _encoded(page: Any, pixels: Pixels) -> Iterator[Any]:
     import imagecodecs  # Slow to import.
 
     keeps = _keeps_codec(page)
     codec, predictor = (page.compression, page.predictor) if keeps else (_DEFLATE, 1)
     for place, shape in segments(page):
         part = pixels[place]
-        part = np.pad(
-            part, [(0, want - have) for want, have in zip(shape, part.shape, strict=True)]
-        )
+        if part.shape != shape:
+            part = np.pad(part, [(0, a - b) for a, b in zip(shape, part.shape, strict=True)])
         part = np.ascontiguousarray(part.reshape(-1, *shape[2:]), part.dtype.name)
         if not _has_odd_samples(page) and page.bitspersample != 8 * part.itemsize:
             part = packed_rows(part.reshape(len(part), -1), page.bitspersample)
@@ -139,14 +138,17 @@ def _encoded(page: Any, pixels: Pixels) -> Iterator[bytes]:
         else:
             part = part.view(f"u{part.itemsize}")
             part = imagecodecs.delta_encode(part, axis=-2) if predictor == 2 else part
-            part = part.astype(part.dtype.newbyteorder(page.parent.byteorder))
+            part = part.astype(part.dtype.newbyteorder(page.parent.byteorder), copy=False)
         rows = part.reshape(len(part), -1).view(np.uint8)
         if codec == _PACKBITS:  # Runs must not cross rows.
             content = imagecodecs.packbits_encode(rows, axis=-1)
         else:
-            content = tifffile.TIFF.COMPRESSORS[codec](rows.tobytes())
-        yield bytes(
-            imagecodecs.bitorder_encode(content) if keeps and page.fillorder == 2 else content
+            content = rows.reshape(-1).data
+            content = content if codec == 1 else tifffile.TIFF.COMPRESSORS[codec](content)
+        yield (
+            imagecodecs.bitorder_encode(bytes(content))
+            if keeps and page.fillorder == 2
+            else content
         )
 
 

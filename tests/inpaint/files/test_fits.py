@@ -147,3 +147,12 @@ def test_the_suffix_chooses_the_compression(fill, source):
     with fits.open("out.fits.fz") as units:
         assert isinstance(units[1], fits.CompImageHDU)
         assert_filled(units[1].data, FRAME)
+
+
+def test_flags_given_as_one_value_serve_as_a_mask(fill):
+    flags = fits.ImageHDU(name="DQ")
+    flags.header.update(NPIX1=GAPS.shape[1], NPIX2=GAPS.shape[0], PIXVALUE=0)
+    fits.HDUList([fits.PrimaryHDU(np.where(GAPS, np.nan, FRAME)), flags]).writeto("in.fits")
+    fill("in.fits --missing [DQ] -o out.fits")
+    assert_filled(fits.getdata("out.fits"), FRAME)
+    assert "one value" in fill("in.fits --extension DQ -o out.fits", status=1)

@@ -329,3 +329,11 @@ def test_a_resolution_that_a_format_cannot_hold_is_named(fill):
     tifffile.imwrite("in.tif", GREY, resolution=(10**8, 10**8), resolutionunit="CENTIMETER")
     assert "the resolution" in fill("in.tif --missing gaps.npy -o out.png")
     assert "dpi" not in Image.open("out.png").info
+
+
+def test_opaque_is_not_taken_for_no_data(fill):
+    truth = np.dstack([bands(3, "u1"), np.full(GAPS.shape, 255, "u1")])
+    pixels = np.where(GAPS[..., None], np.uint8([255, 255, 255, 0]), truth)
+    gdal_write("in.tif", pixels, nodata=255, photometric="rgb", alpha="yes")
+    fill("in.tif -o out.tif")
+    assert_filled(tifffile.imread("out.tif"), truth, GAPS[..., None])

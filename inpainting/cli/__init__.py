@@ -6,6 +6,7 @@ import gc
 import re
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from inpainting.cli import demo, evaluate, figures, fill, search, train
 from inpainting.cli.cache import compiled_code_kept
@@ -23,10 +24,21 @@ _COMMANDS = {
 }
 
 
+class _Parser(argparse.ArgumentParser):
+    """argparse takes -9999 for a value, but -1e30 and -inf for flags."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        joined: list[str] = []
+        for argument in sys.argv[1:] if args is None else args:
+            if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.fullmatch(argument):
+                joined[-1] += f"={argument}"
+            else:
+                joined.append(argument)
+        return super().parse_known_args(joined, namespace)
+
+
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="tn-inpaint", description="Fill in an image from a few of its pixels."
-    )
+    parser = _Parser(prog="tn-inpaint", description="Fill in an image from a few of its pixels.")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         summary = module.__doc__
@@ -37,9 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(
-        _with_negative_values(sys.argv[1:] if arguments is None else arguments)
-    )
+    options = build_parser().parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may fit no encoding.
     # Collecting JAX's objects at exit would be a tenth of the time that a small image takes.
@@ -53,14 +63,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         warn("interrupted: the same command picks up where this one stopped")
         return 130
-
-
-def _with_negative_values(arguments: Sequence[str]) -> list[str]:
-    """argparse takes -9999 for a value, but -1e30 and -inf for flags."""
-    joined: list[str] = []
-    for argument in arguments:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.fullmatch(argument):
-            joined[-1] += f"={argument}"
-        else:
-            joined.append(argument)
-    return joined

@@ -2,7 +2,25 @@
 
 from tncircuit import archive, storage
 from tncircuit.circuit import Circuit
+from tncircuit.description.expressions import Parameter
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H
+from tncircuit.description.named_gates import (
+    CNOT,
+    CZ,
+    RX,
+    RY,
+    RZ,
+    RZZ,
+    SWAP,
+    SX,
+    Controlled,
+    NamedGate,
+    S,
+    T,
+    X,
+    Y,
+    Z,
+)
 from tncircuit.execution.prepared import PreparedCircuit
 from tncircuit.extras import import_extra
 from tncircuit.families import butterfly, qft
@@ -11,13 +29,29 @@ from tncircuit.optimizers import cayley, with_cayley
 from tncircuit.plan import Plan
 
 __all__ = [
+    "CNOT",
+    "CZ",
+    "RX",
+    "RY",
+    "RZ",
+    "RZZ",
+    "SWAP",
+    "SX",
     "U2",
     "Circuit",
+    "Controlled",
     "ControlledPhase",
     "Diagonal",
     "H",
+    "NamedGate",
+    "Parameter",
     "Plan",
     "PreparedCircuit",
+    "S",
+    "T",
+    "X",
+    "Y",
+    "Z",
     "archive",
     "butterfly",
     "cayley",

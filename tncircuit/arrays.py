@@ -66,6 +66,11 @@ def is_live(array: object) -> bool:
     return is_traced(array) or backend_of(array) == "torch"
 
 
+def carries_derivative(array: object) -> bool:
+    """As `is_live`, but false for a PyTorch tensor that autograd does not follow."""
+    return is_traced(array) or getattr(array, "requires_grad", False)
+
+
 def live_backend(arrays: Iterable[object]) -> str | None:
     """The backend that the live ones among `arrays` tie a computation to."""
     return next((backend_of(array) for array in arrays if is_live(array)), None)
@@ -101,7 +106,7 @@ def to_numpy(array: Any) -> NDArray[Any]:
 def convert(array: Any, backend: str, dtype: DTypeLike) -> Array:
     """`array` on `backend`. Derivatives survive as long as the backend stays the same."""
     if backend_of(array) != backend:
-        if is_traced(array) or getattr(array, "requires_grad", False):
+        if carries_derivative(array):
             raise TypeError(
                 f"a {backend_of(array)} array that is being traced or differentiated cannot "
                 f"move to the {backend} backend: use backend={backend_of(array)!r}"
@@ -115,3 +120,10 @@ def convert(array: Any, backend: str, dtype: DTypeLike) -> Array:
     if backend_of(array) == "numpy":
         return torch.from_numpy(np.array(array, dtype, order="C"))
     return array.to(getattr(torch, np.dtype(dtype).name))
+
+
+def like(constant: Any, array: Array) -> Array:
+    """`constant` in the library and the type of `array`, so that the two combine as they are."""
+    if not is_live(array):
+        return np.asarray(constant, dtype_of(array))
+    return convert(constant, backend_of(array), dtype_of(array))

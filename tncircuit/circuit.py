@@ -1,5 +1,6 @@
 """The Circuit class: an immutable pytree, and the door to everything derived from its gates."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, cast
@@ -12,18 +13,23 @@ from numpy.typing import DTypeLike
 from tncircuit import arrays
 from tncircuit.arrays import Array, ArrayLike, Result
 from tncircuit.description.certificate import Certificate, certify
-from tncircuit.description.gates import Gate
-from tncircuit.description.structure import Structure, Values, adjoint, compose, pack, unpack
+from tncircuit.description.composition import compose
+from tncircuit.description.lowering import lower, lowered_structure
+from tncircuit.description.named_gates import Gate
+from tncircuit.description.packing import pack, unpack
+from tncircuit.description.parameters import bind, free_shapes, with_parameters
+from tncircuit.description.structure import Description, Numbers, Structure, Values, adjoint
 from tncircuit.drawing.graph import to_networkx
 from tncircuit.drawing.text import text_diagram
 from tncircuit.execution import apply as execution
 from tncircuit.execution.prepared import PreparedCircuit, prepare
-from tncircuit.interchange.qasm import to_qasm
-from tncircuit.interchange.raising import to_qiskit
+from tncircuit.interchange.qasm.writer import to_qasm
+from tncircuit.interchange.qiskit_writer import to_qiskit
+from tncircuit.interchange.standard_form import standard_gates
 from tncircuit.plan import Plan, drawable
 from tncircuit.planning.paths import Optimizer
 from tncircuit.planning.plan import plan_for
-from tncircuit.queries import observables
+from tncircuit.queries.answers import Query
 from tncircuit.records import save
 
 if TYPE_CHECKING:
@@ -48,42 +54,51 @@ class Circuit:
     """
 
     _structure: Structure
-    _values: Values
+    _numbers: Numbers
     _operands: execution.OperandCache
 
     def __init__(
         self, n_wires: int, gates: Iterable[Gate] = (), *, output_order: Sequence[int] | None = None
     ) -> None:
-        structure, values = pack(n_wires, gates, output_order)
-        vars(self).update(_structure=structure, _values=values, _operands={})
+        structure, numbers = pack(n_wires, gates, output_order)
+        vars(self).update(_structure=structure, _numbers=numbers, _operands={})
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Circuit is immutable: use with_parameters(), or build a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Circuit.tree_unflatten, (self._structure, self._values)
+        return Circuit.tree_unflatten, self._description
 
-    def tree_flatten(self) -> tuple[Values, Structure]:
-        return self._values, self._structure
+    def tree_flatten(self) -> tuple[Values | Numbers, Structure]:
+        leaves = Values(*self._numbers[:4]) if self._structure.is_basic else self._numbers
+        return leaves, self._structure
 
     @classmethod
     def tree_unflatten(cls, structure: Structure, leaves: Iterable[Array]) -> "Circuit":
         circuit = object.__new__(cls)
-        vars(circuit).update(_structure=structure, _values=Values(*leaves), _operands={})
+        vars(circuit).update(_structure=structure, _numbers=Numbers(*leaves), _operands={})
         return circuit
 
     @property
+    def _description(self) -> Description:
+        return self._structure, self._numbers
+
+    @property
     def _runnable(self) -> tuple[Structure, Values, execution.OperandCache]:
-        return self._structure, self._values, self._operands
+        """The circuit in the four kinds of gate. What a trace has touched is never kept."""
+        lowered = vars(self).get("_lowered") or lower(*self._description)
+        if not arrays.live_backend(self._numbers):
+            vars(self)["_lowered"] = lowered
+        return lowered[0], lowered[1], self._operands
 
     @property
     def n_wires(self) -> int:
         return self._structure.n_wires
 
     @property
-    def gates(self) -> tuple[Gate, ...]:
-        """The gates, at the present parameter values."""
-        return unpack(self._structure, self._values)
+    def gates(self) -> tuple[Any, ...]:
+        """The gates, of whichever classes, at the present parameter values."""
+        return unpack(*self._description)
 
     @property
     def output_order(self) -> tuple[int, ...]:
@@ -91,45 +106,63 @@ class Circuit:
 
     @property
     def n_parameters(self) -> int:
-        """Free real numbers: one a phase, four a U(2) matrix. Tied gates count once."""
-        shape_of = self._structure.shape_of
-        return shape_of("phases")[0] + 4 * shape_of("rotations")[0]
+        """Free real numbers: one a phase, angle or name, four a U(2) matrix. Ties count once."""
+        return sum(map(math.prod, free_shapes(self._structure).values()))
 
     @property
     def parameters(self) -> dict[str, Array]:
-        """The free numbers in gate order: a vector of `phases`, and a stack of 2x2 `rotations`.
+        """The free numbers. A key is absent if the circuit has none of its kind.
 
-        A key is absent if the circuit has no free gate of that kind.
+        In gate order: a vector of `phases`, a stack of 2x2 `rotations`, and a vector of the
+        `angles` of named gates. In the order of `parameter_names`: the vector `named`, which
+        holds 0 for a name that is unbound.
         """
-        pools = [pool for pool in ("phases", "rotations") if self._structure.shape_of(pool)[0]]
-        return {pool: getattr(self._values, pool) for pool in pools}
+        return {pool: getattr(self._numbers, pool) for pool in free_shapes(self._structure)}
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The named parameters, bound or not, in alphabetical order."""
+        return self._structure.names
 
     def with_parameters(self, parameters: Mapping[str, Array]) -> "Circuit":
         """The same circuit at other values. Keeping rotations unitary is the optimiser's job."""
-        expected = {pool: self._structure.shape_of(pool) for pool in self.parameters}
-        if not isinstance(parameters, Mapping):
-            raise TypeError(f"parameters must be a dict of arrays of shapes {expected}")
-        given = {pool: _kept(value) for pool, value in parameters.items()}
-        shapes = {pool: tuple(value.shape) for pool, value in given.items()}
-        if shapes != expected:
-            raise ValueError(
-                f"this circuit's parameters have shapes {expected}, got {shapes}: "
-                "start from circuit.parameters"
-            )
-        if "phases" in given and arrays.dtype_of(given["phases"]).kind == "c":
-            raise TypeError("phases must be real, in radians, got complex numbers")
-        return Circuit.tree_unflatten(self._structure, self._values._replace(**given))
+        return Circuit.tree_unflatten(*with_parameters(*self._description, parameters))
+
+    def bind(self, values: Mapping[Any, ArrayLike]) -> "Circuit":
+        """The same circuit with some named parameters set, or set anew.
+
+        A key is a name or a Parameter, ours or Qiskit's. "x" also sets "x[0]", "x[1]", ... from a
+        vector.
+
+        >>> import tncircuit as tn
+        >>> turn = tn.Circuit(1, [tn.RY(0, 2 * tn.Parameter("theta"))])
+        >>> turn.bind({"theta": np.pi / 6}).probabilities().round(3)
+        array([0.75, 0.25])
+        """
+        return Circuit.tree_unflatten(*bind(*self._description, values))
 
     def adjoint(self) -> "Circuit":
         """The inverse circuit."""
-        return Circuit.tree_unflatten(*adjoint(self._structure, self._values))
+        return Circuit.tree_unflatten(*adjoint(*self._description))
 
-    def then(self, other: "Circuit") -> "Circuit":
-        """This circuit followed by `other`; the same as `other @ self`."""
+    def then(
+        self,
+        other: "Circuit",
+        wires: Sequence[int] | None = None,
+        *,
+        controls: int | Sequence[int] = (),
+    ) -> "Circuit":
+        """This circuit followed by `other`; the same as `other @ self`.
+
+        Args:
+            wires: where each wire of `other` goes, if it is narrower or to be reordered.
+            controls: further wires. `other` then acts only where all of them are 1.
+        """
         if not isinstance(other, Circuit):
             raise TypeError(f"a Circuit composes with a Circuit, got {type(other).__name__}")
-        parts = [(circuit._structure, circuit._values) for circuit in (self, other)]
-        return Circuit.tree_unflatten(*compose(*parts))
+        return Circuit.tree_unflatten(
+            *compose(self._description, other._description, wires, controls)
+        )
 
     def __matmul__(self, other: "Circuit") -> "Circuit":
         return other.then(self) if isinstance(other, Circuit) else NotImplemented
@@ -160,7 +193,7 @@ class Circuit:
         "cotengra", an optimiser object of either library, or an explicit path. The default
         sweeps the state through the stages, which is nearly always the fastest.
         """
-        return drawable(plan_for(self._structure, batch, optimize))
+        return drawable(plan_for(lowered_structure(self._structure)[0], batch, optimize))
 
     def prepare(self, batch: int, dtype: DTypeLike = np.float32) -> PreparedCircuit:
         """Build the stage matrices now, for a JAX loop that applies the circuit many times."""
@@ -170,40 +203,74 @@ class Circuit:
         """The dense unitary, in the precision and by default the library of the parameters."""
         return cast(Result, execution.matrix(*self._runnable, backend))
 
+    def state(self, *, backend: str | None = None) -> Result:
+        """circuit |0...0>, in the precision and by default the library of the parameters."""
+        return cast(Result, Query(*self._runnable, backend).state())
+
     def amplitude(
         self,
-        bits: str | Sequence[int],
+        bits: str | ArrayLike,
         *,
         backend: str | None = None,
         optimize: Optimizer = None,
         memory_limit: float | None = None,
-    ) -> Array:
-        """<bits| circuit |0...0>, by contracting the network. `bits[i]` is output bit i.
+    ) -> Result:
+        """<bits| circuit |0...0>, where `bits[i]` is output bit i.
+
+        The state vector or the network gives it, whichever costs less.
 
         Args:
-            optimize: as for `plan`. By default the cheapest of a few paths.
+            optimize: as for `plan`. If given, the network is contracted, in this order.
             memory_limit: bytes for any one intermediate tensor. Larger ones are sliced.
         """
-        return observables.amplitude(
-            self._structure, self._values, bits, backend, optimize, memory_limit
-        )
+        return cast(Result, Query(*self._runnable, backend, optimize, memory_limit).amplitude(bits))
 
     def expectation(
         self,
-        observable: str | Array,
+        observable: str | Mapping[str, ArrayLike] | ArrayLike | Any,
         wires: int | Sequence[int] | None = None,
         *,
         backend: str | None = None,
         optimize: Optimizer = None,
         memory_limit: float | None = None,
-    ) -> Array:
-        """The mean of a Pauli string such as "ZZ", or of a matrix, on `wires` of circuit |0...0>.
+    ) -> Result:
+        """The mean of an observable on `wires` of circuit |0...0>. Options are as for `amplitude`.
 
-        Only the gates in the light cone are contracted. Options are as for `amplitude`.
+        Args:
+            observable: a Pauli string such as "ZZ", a dict of those and their coefficients, or a
+                matrix, all with `wires[0]` first; or an operator of Qiskit's, whose qubit i is
+                `wires[i]`.
         """
-        return observables.expectation(
-            self._structure, self._values, observable, wires, backend, optimize, memory_limit
-        )
+        query = Query(*self._runnable, backend, optimize, memory_limit)
+        return cast(Result, query.expectation(observable, wires))
+
+    def probabilities(
+        self,
+        wires: int | Sequence[int] | None = None,
+        *,
+        backend: str | None = None,
+        optimize: Optimizer = None,
+        memory_limit: float | None = None,
+    ) -> Result:
+        """The chance of each value of `wires`, the first most significant. See `amplitude`."""
+        query = Query(*self._runnable, backend, optimize, memory_limit)
+        return cast(Result, query.probabilities(wires))
+
+    def sample(
+        self,
+        shots: int,
+        seed: int | np.random.Generator | None = 0,
+        *,
+        backend: str | None = None,
+        optimize: Optimizer = None,
+        memory_limit: float | None = None,
+    ) -> Result:
+        """Measurements of circuit |0...0>, as int32 bits of shape (shots, n_wires).
+
+        The same `seed` gives the same bits. Options are as for `amplitude`.
+        """
+        query = Query(*self._runnable, backend, optimize, memory_limit)
+        return cast(Result, query.sample(shots, seed))
 
     def coherence(self) -> float | Any:
         """N max |U_ij|^2: 1 for flat atoms such as the DFT's, N for the identity."""
@@ -232,8 +299,9 @@ class Circuit:
 
         Args:
             path: ends in .png, .svg or .pdf.
-            angles: write the phases into the gates.
-            fold: start a new row after this many columns; None for a single row.
+            angles: write the numbers of the four basic kinds too. Standard gates always show them.
+            fold: start a new row after this many columns; None for a single row. By default, a
+                circuit that would overflow a page is drawn smaller, to fit one.
             labels: a name for each wire.
             blocks: (label, gate indices) pairs. Each run of gates is drawn as one box.
             permutation: draw `output_order` as crossing wires.
@@ -265,21 +333,21 @@ class Circuit:
 
     def to_qiskit(self) -> Any:
         """A QuantumCircuit with wire i as qubit i. Needs the `qiskit` extra."""
-        return to_qiskit(self.gates, self.output_order)
+        return to_qiskit(self.n_wires, standard_gates(self.gates, self.output_order))
 
     def to_qasm(self, version: int = 2) -> str:
         """OpenQASM 2 or 3 source with wire i as qubit i. Needs the `qiskit` extra."""
-        return to_qasm(self.gates, self.output_order, version)
+        return to_qasm(self.n_wires, standard_gates(self.gates, self.output_order), version)
 
     def to_quimb(self) -> "TensorNetwork":
         """The operator as a quimb network: outputs k0, k1, ... and inputs b0, b1, ..."""
         from tncircuit.interchange.quimb_export import to_quimb
 
-        return to_quimb(self._structure, self._values)
+        return to_quimb(*self._description)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the circuit atomically, in a versioned format that `tncircuit.load` reads."""
-        save(self._structure, self._values, path)
+        save(*self._description, path)
 
     def __str__(self) -> str:
         return text_diagram(self.gates, self.output_order)
@@ -295,12 +363,3 @@ class Circuit:
             f"Circuit({self.n_wires} wires, {len(self._structure.slots)} gates, "
             f"{self.n_parameters} parameters)"
         )
-
-
-def _kept(value: Array) -> Array:
-    """A value that later changes to the caller's NumPy array cannot reach."""
-    if arrays.backend_of(value) != "numpy":
-        return value
-    copy = np.array(value)
-    copy.flags.writeable = False
-    return copy

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tncircuit.circuit import Circuit
-from tncircuit.description.gates import HADAMARD, U2, ControlledPhase, Diagonal, Gate, H
+from tncircuit.description.gates import HADAMARD, U2, ControlledPhase, Diagonal, H
+from tncircuit.description.named_gates import Gate
 
 _FREEDOMS = ("phases", "diagonals", "rotations")
 

@@ -1,6 +1,6 @@
 """A circuit's description as JSON data and arrays, and as a file of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -9,36 +9,50 @@ from numpy.typing import ArrayLike, NDArray
 
 from tncircuit import archive
 from tncircuit.arrays import to_numpy
+from tncircuit.description.expressions import FUNCTIONS, OPERATORS, Expression, Parameter
 from tncircuit.description.gates import check_unitary
-from tncircuit.description.structure import Slot, Structure, Values
+from tncircuit.description.standard import STANDARD
+from tncircuit.description.structure import (
+    BASIC_KINDS,
+    Description,
+    Numbers,
+    Slot,
+    Structure,
+    Values,
+)
 
 Record = tuple[dict[str, Any], dict[str, NDArray[Any]]]
 
-_FORMAT, _VERSION = "tncircuit circuit", 1
+_FORMAT, _VERSION = "tncircuit circuit", 2
 MOST_WIRES, MOST_GATES = 100_000, 1_000_000
 
 # The least and the most wires of each kind of gate.
-_ARITY = {"H": (1, 1), "ControlledPhase": (2, 2), "Diagonal": (0, 30), "U2": (1, 30)}
+_ARITY = {"H": (1, 1), "ControlledPhase": (2, 2), "Diagonal": (0, 30), "U2": (1, 30)} | {
+    name: (gate.n_wires, gate.n_wires) for name, gate in STANDARD.items()
+}
 
 
-def save(structure: Structure, values: Values, path: str | PathLike[str]) -> None:
-    record, arrays = to_record(structure, values)
+def save(structure: Structure, numbers: Numbers, path: str | PathLike[str]) -> None:
+    record, arrays = to_record(structure, numbers)
     from_record(record, arrays)  # Never write a file that would not open.
-    archive.write(path, _FORMAT, _VERSION, record, arrays)
+    # What version 1 can hold is written as that, so that earlier releases open it too.
+    archive.write(path, _FORMAT, 1 if structure.is_basic else _VERSION, record, arrays)
 
 
-def load(path: str | PathLike[str]) -> tuple[Structure, Values]:
+def load(path: str | PathLike[str]) -> Description:
     with archive.read(path, _FORMAT, _VERSION) as (header, arrays):
         return from_record(header, arrays)
 
 
-def to_record(structure: Structure, values: Values, prefix: str = "") -> Record:
-    record = {
+def to_record(structure: Structure, numbers: Numbers, prefix: str = "") -> Record:
+    record: dict[str, Any] = {
         "n_wires": structure.n_wires,
         "output_order": list(structure.output_order),
-        "gates": [[s.kind, list(s.wires), s.frozen, s.tie] for s in structure.slots],
+        "gates": [_row(slot) for slot in structure.slots],
     }
-    return record, {prefix + pool: to_numpy(array) for pool, array in values._asdict().items()}
+    if not structure.is_basic:
+        record["unbound"] = sorted(structure.unbound)
+    return record, {prefix + pool: to_numpy(getattr(numbers, pool)) for pool in _pools(structure)}
 
 
 def from_record(
@@ -46,7 +60,7 @@ def from_record(
     arrays: Mapping[str, ArrayLike],
     prefix: str = "",
     unitary: bool = True,
-) -> tuple[Structure, Values]:
+) -> Description:
     n_wires, gates, order = record["n_wires"], record["gates"], record["output_order"]
     if not all(type(number) is int for number in (n_wires, *order)):
         raise ValueError("wires must be whole numbers")
@@ -55,9 +69,12 @@ def from_record(
             f"{n_wires} wires and {len(gates)} gates are past the limits of a stored circuit, "
             f"{MOST_WIRES} wires and {MOST_GATES} gates"
         )
-    structure = Structure(n_wires, tuple(_slot(*gate) for gate in gates), tuple(order))
+    slots, unbound = tuple(_slot(*gate) for gate in gates), frozenset(record.get("unbound", ()))
+    structure = Structure(n_wires, slots, tuple(order), unbound)
+    if not unbound <= set(structure.names):
+        raise ValueError("an unbound parameter belongs to no gate")
     pools = []
-    for pool in Values._fields:
+    for pool in _pools(structure):
         array = np.array(arrays[prefix + pool])
         if array.shape != structure.shape_of(pool) or not np.isfinite(array).all():
             raise ValueError(f"{pool} must be finite and of shape {structure.shape_of(pool)}")
@@ -67,17 +84,61 @@ def from_record(
             check_unitary(array, "a U2 matrix")
         array.flags.writeable = False
         pools.append(array)
-    return structure, Values(*pools)
+    return structure, Numbers(*pools)
 
 
-def _slot(kind: str, wires: list[int], frozen: bool, tie: str | None) -> Slot:
-    least, most = _ARITY[kind]
+def _pools(structure: Structure) -> tuple[str, ...]:
+    return Values._fields if structure.is_basic else Numbers._fields
+
+
+def _row(slot: Slot) -> list[Any]:
+    row = [slot.kind, list(slot.wires), slot.frozen, slot.tie]
+    if slot.angles or slot.controls:
+        row += [[_written(angle) for angle in slot.angles], list(slot.controls)]
+    return row
+
+
+def _slot(
+    kind: str,
+    wires: list[int],
+    frozen: bool,
+    tie: str | None,
+    angles: Sequence[Any] = (),
+    controls: Sequence[int] = (),
+) -> Slot:
+    (least, most), every = _ARITY[kind], [*wires, *controls]
+    expressions = tuple(None if angle is None else _read(angle) for angle in angles)
     if not (
         least <= len(wires) <= most
-        and all(type(wire) is int and wire >= 0 for wire in wires)
-        and len(set(wires)) == len(wires)
+        and all(type(wire) is int and wire >= 0 for wire in every)
+        and len(set(every)) == len(every)
         and isinstance(frozen, bool)
-        and isinstance(tie, str | None)
+        and (tie is None or (isinstance(tie, str) and kind in BASIC_KINDS))
+        and len(angles) == (STANDARD[kind].n_angles if kind in STANDARD else 0)
+        and all(
+            angle is None or (isinstance(angle, Expression) and angle.names)
+            for angle in expressions
+        )
     ):
         raise ValueError(f"a {kind} gate on wires {wires[:most]} is malformed")
-    return Slot(kind, tuple(wires), frozen, tie)
+    return Slot(kind, tuple(wires), frozen, tie, expressions, tuple(controls))
+
+
+def _written(angle: Expression | float | None) -> Any:
+    """A name as a string, and an operation as a list of its symbol and its operands."""
+    if isinstance(angle, Parameter):
+        return angle.name
+    if isinstance(angle, Expression):
+        return [angle.operation, *map(_written, angle.operands)]
+    return angle
+
+
+def _read(written: Any) -> Any:
+    if isinstance(written, str):
+        return Parameter(written)
+    if type(written) in (int, float) and np.isfinite(written):
+        return float(written)
+    operation, *operands = written
+    if operation not in {1: FUNCTIONS, 2: OPERATORS}.get(len(operands), ()):
+        raise ValueError(f"an angle has the unknown operation {operation!r}")
+    return Expression(operation, tuple(map(_read, operands)))

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike
 
 from tncircuit import records
 from tncircuit.circuit import Circuit
+from tncircuit.description.structure import Numbers
 
 __all__ = ["from_record", "to_record"]
 
 
 def to_record(circuit: Circuit, prefix: str = "") -> records.Record:
     """A circuit as plain JSON data, and arrays whose names start with `prefix`."""
-    values, structure = circuit.tree_flatten()
-    return records.to_record(structure, values, prefix)
+    leaves, structure = circuit.tree_flatten()
+    return records.to_record(structure, Numbers(*leaves), prefix)
 
 
 def from_record(

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import tncircuit as tn
+from tncircuit.description.standard import STANDARD
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -81,3 +82,33 @@ def apply_gate_by_gate(circuit, states):
 
 def dense(circuit):
     return apply_gate_by_gate(circuit, np.eye(2**circuit.n_wires))
+
+
+def state_of(circuit):
+    return apply_gate_by_gate(circuit, np.eye(2**circuit.n_wires, 1))[:, 0]
+
+
+def matrix_of(theirs):
+    """A Qiskit circuit's matrix, with qubit 0 as the most significant bit."""
+    from qiskit.quantum_info import Operator
+
+    return Operator.from_circuit(theirs).reverse_qargs().data
+
+
+def named_pair(seed, n_wires, n_gates):
+    """The same named gates, some controlled, frozen or bound, as our circuit and as Qiskit's."""
+    from qiskit import QuantumCircuit
+    from qiskit.circuit.library import get_standard_gate_name_mapping
+
+    rng, gates, theirs = np.random.default_rng(seed), [], QuantumCircuit(n_wires)
+    for name in map(str, rng.choice(list(STANDARD), n_gates)):
+        model, count = get_standard_gate_name_mapping()[name], rng.choice([0, 0, 1, 2])
+        wires = rng.permutation(n_wires)[: count + model.num_qubits].tolist()
+        angles = rng.uniform(-7, 7, len(model.params))
+        ours = [2 * tn.Parameter("t") + (a - 1) if rng.random() < 0.3 else a for a in angles]
+        gate = tn.NamedGate(name, wires[count:], *ours, frozen=rng.random() < 0.3)
+        gates.append(tn.Controlled(gate, wires[:count]) if count else gate)
+        plain = model.base_class(*angles)
+        theirs.append(plain.control(int(count), annotated=True) if count else plain, wires)
+    circuit = tn.Circuit(n_wires, gates)
+    return circuit.bind(dict.fromkeys(circuit.parameter_names, 0.5)), theirs

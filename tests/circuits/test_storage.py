@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -38,6 +39,26 @@ def test_round_trip_is_exact(tmp_path, circuit):
     assert_same(tn.load(tmp_path / "c.npz"), circuit)
 
 
+def named_circuit():
+    gates = [
+        tn.Controlled(tn.RY(1, tn.Parameter("a") ** 2 - tn.Parameter("b")), 0),
+        tn.NamedGate("u", [0], 0.1, "b", 0.3, frozen=True),
+        tn.Controlled(tn.Diagonal([0], [0.4, 0.5]), 1),
+        tn.RZZ(0, 1, 0.6),
+        tn.SWAP(0, 1),
+    ]
+    return tn.Circuit(2, gates).bind({"a": 0.7})
+
+
+def test_names_controls_and_bindings_are_saved_as_version_2(tmp_path, saved):
+    named_circuit().save(tmp_path / "c.npz")
+    for path in (tmp_path / "c.npz", Path(__file__).parents[1] / "formats" / "circuit-2.npz"):
+        assert_same(tn.load(path), named_circuit())
+    for path, version in [(saved, 1), (tmp_path / "c.npz", 2)]:
+        with zipfile.ZipFile(path) as archive:
+            assert json.loads(archive.read("header.json"))["version"] == version
+
+
 @settings(max_examples=200)
 @given(position=st.floats(0, 1, exclude_max=True), byte=st.integers(0, 255), cut=st.booleans())
 def test_a_damaged_file_is_refused_or_read_whole(tmp_path, position, byte, cut):
@@ -62,6 +83,9 @@ def test_a_damaged_file_is_refused_or_read_whole(tmp_path, position, byte, cut):
         ({"n_wires": 10**12}, "past the limits"),
         ({"gates": [["H", [7], True, None]]}, "out of range"),
         ({"gates": [["Diagonal", [0, 0], True, None]]}, "malformed"),
+        ({"gates": [["rx", [0], True, None]]}, "malformed"),
+        ({"gates": [["x", [0], True, None, [], [0]]]}, "malformed"),
+        ({"gates": [["rx", [0], True, None, [["eval", "a"]], []]]}, "unknown operation"),
     ],
 )
 def test_a_wrong_header_is_named(saved, fields, message):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tncircuit.description.lowering import lowered_structure
 from tncircuit.description.structure import Structure
 
 
@@ -30,12 +31,16 @@ class Certificate:
         return "\n  ".join(["coherence is not pinned at 1:", *self.reasons])
 
 
-def certify(structure: Structure) -> Certificate:
+def certify(source: Structure) -> Certificate:
+    structure, origins = lowered_structure(source)
     hadamards: dict[int, list[int]] = {}
     broken: dict[int, str] = {}
-    for index, slot in enumerate(structure.slots):
+    for index, slot in zip(origins, structure.slots, strict=True):
         if slot.kind == "U2":
-            broken[index] = f"gate {index} is a U2 on wire {slot.target}, not an H or a diagonal"
+            name = f"{'controlled ' * bool(source.slots[index].controls)}{source.slots[index].kind}"
+            broken[index] = (
+                f"gate {index} is a {name} on wire {slot.target}, not an H or a diagonal"
+            )
         elif slot.kind == "H":
             earlier = hadamards.setdefault(slot.wires[0], [])
             if earlier:

@@ -19,6 +19,7 @@ from tncircuit.arrays import (
     is_live,
     real_dtype,
 )
+from tncircuit.description.expressions import Expression
 
 HADAMARD = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2.0)
 
@@ -33,7 +34,7 @@ class H:
     wire: int
 
     def __post_init__(self) -> None:
-        _set(self, wire=_checked_wires("H", [self.wire])[0])
+        _set(self, wire=checked_wires("H", [self.wire])[0])
 
     @property
     def wires(self) -> tuple[int, ...]:
@@ -57,8 +58,8 @@ class ControlledPhase:
     def __init__(
         self, a: int, b: int, angle: ArrayLike, *, frozen: bool = False, tie: str | None = None
     ) -> None:
-        a, b = _checked_wires("ControlledPhase", [a, b])
-        angle = _checked_numbers("the angle of ControlledPhase", angle, np.float64)
+        a, b = checked_wires("ControlledPhase", [a, b])
+        angle = checked_numbers("the angle of ControlledPhase", angle, np.float64)
         if angle.ndim != 0:
             raise ValueError(
                 f"ControlledPhase takes one angle, got shape {tuple(angle.shape)}: "
@@ -91,8 +92,8 @@ class Diagonal:
         frozen: bool = False,
         tie: str | None = None,
     ) -> None:
-        wires = _checked_wires("Diagonal", wires)
-        phases = _checked_numbers("the phases of Diagonal", phases, np.float64)
+        wires = checked_wires("Diagonal", wires)
+        phases = checked_numbers("the phases of Diagonal", phases, np.float64)
         if tuple(phases.shape) not in {(2 ** len(wires),), (2,) * len(wires)}:
             raise ValueError(
                 f"Diagonal on {len(wires)} wires needs {2 ** len(wires)} phases, one per basis "
@@ -124,8 +125,8 @@ class U2:
         frozen: bool = False,
         tie: str | None = None,
     ) -> None:
-        *selectors, wire = _checked_wires("U2", [*selectors, wire])
-        matrix = _checked_numbers("the matrix of U2", matrix, np.complex128)
+        *selectors, wire = checked_wires("U2", [*selectors, wire])
+        matrix = checked_numbers("the matrix of U2", matrix, np.complex128)
         expected = (2 ** len(selectors), 2, 2) if selectors else (2, 2)
         if tuple(matrix.shape) != expected:
             raise ValueError(
@@ -140,13 +141,17 @@ class U2:
         return (*self.selectors, self.wire)
 
 
-Gate: TypeAlias = H | ControlledPhase | Diagonal | U2
+BasicGate: TypeAlias = H | ControlledPhase | Diagonal | U2
+
+
+def unitarity_defect(matrices: Array) -> float:
+    products = matrices @ np.conj(np.swapaxes(matrices, -1, -2))
+    return float(np.abs(products - np.eye(2)).max(initial=0))
 
 
 def check_unitary(matrices: Array, what: str) -> None:
     """Raise unless every 2x2 matrix of the stack is unitary."""
-    defect = np.abs(matrices @ np.conj(np.swapaxes(matrices, -1, -2)) - np.eye(2)).max(initial=0)
-    if not defect <= UNITARITY_TOLERANCE:
+    if not (defect := unitarity_defect(matrices)) <= UNITARITY_TOLERANCE:
         raise ValueError(
             f"{what} is not unitary (U U^H is {defect:.2g} from the identity): "
             "pass a unitary one, such as the polar factor from scipy.linalg.polar"
@@ -160,12 +165,12 @@ def unchecked_u2(wires: Sequence[int], matrix: Array, frozen: bool, tie: str | N
     return gate
 
 
-def _set(gate: Gate, **fields: Any) -> None:
+def _set(gate: BasicGate, **fields: Any) -> None:
     for name, value in fields.items():
         object.__setattr__(gate, name, value)
 
 
-def _checked_wires(gate: str, wires: Iterable[int]) -> tuple[int, ...]:
+def checked_wires(gate: str, wires: Iterable[int]) -> tuple[int, ...]:
     try:
         checked = tuple(operator.index(wire) for wire in wires)
     except TypeError:
@@ -177,9 +182,14 @@ def _checked_wires(gate: str, wires: Iterable[int]) -> tuple[int, ...]:
     return checked
 
 
-def _checked_numbers(what: str, value: Any, dtype: type) -> Array:
+def checked_numbers(what: str, value: Any, dtype: type) -> Array:
     if isinstance(value, list | tuple):
-        value = _stacked(value)
+        value = stacked(value)
+    if isinstance(value, str | Expression):
+        raise TypeError(
+            f"{what} must be a number, got {value!r}: named parameters go in named gates, such as "
+            "RZ, RZZ or Controlled(NamedGate('p', ...), ...)"
+        )
     kind = dtype_of(value).kind
     if kind not in "biufcV" or (kind == "c" and dtype is np.float64):
         wanted = "real, in radians" if dtype is np.float64 else "numeric"
@@ -193,11 +203,11 @@ def _checked_numbers(what: str, value: Any, dtype: type) -> Array:
     return copy
 
 
-def _stacked(nested: Any) -> Array:
+def stacked(nested: Any) -> Array:
     """A nested list as one array, on the backend of any live number in it."""
     if not isinstance(nested, list | tuple):
         return nested
-    parts = [_stacked(part) for part in nested]
+    parts = [stacked(part) for part in nested]
     live = [part for part in parts if is_live(part)]
     if not live:
         return np.array(parts)

@@ -1,10 +1,13 @@
-"""A circuit split in two: its hashable structure, and its numbers packed into four arrays."""
+"""A circuit split in two: its hashable structure, and its numbers packed into a few arrays.
 
-import operator
-from collections.abc import Iterable, Sequence
+A structure with only the four kinds of gate and no controls *is basic*, and its numbers are
+`Values`. Nothing else reaches the planner: see lowering.py.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import autoray
 import jax
@@ -14,19 +17,27 @@ from numpy.typing import DTypeLike
 
 from tncircuit import arrays
 from tncircuit.arrays import Array
-from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H, unchecked_u2
+from tncircuit.description.expressions import Expression, name_order
+from tncircuit.description.standard import STANDARD
 
 Phases = Float[Array, "count"]
 Rotations = Complex[Array, "count 2 2"]
 
+BASIC_KINDS = ("H", "ControlledPhase", "Diagonal", "U2")
+
 
 class Slot(NamedTuple):
-    """A gate without its numbers. The wires of a U2 are its selectors, then its target."""
+    """A gate without its numbers. The wires of a U2 are its selectors, then its target.
+
+    The `kind` of a named gate is its name, and `angles` has None for each angle that is a number.
+    """
 
     kind: str
     wires: tuple[int, ...]
     frozen: bool = True
     tie: str | None = None
+    angles: tuple[Expression | None, ...] = ()
+    controls: tuple[int, ...] = ()
 
     @property
     def target(self) -> int | None:
@@ -35,19 +46,30 @@ class Slot(NamedTuple):
 
     @property
     def size(self) -> int:
-        """How many phases, or 2x2 matrices, the gate holds."""
+        """How many phases, 2x2 matrices or angles the gate holds."""
+        if self.kind not in BASIC_KINDS:
+            return sum(angle is None for angle in self.angles)
         if self.kind == "Diagonal":
             return 1 << len(self.wires)
         return 0 if self.kind == "H" else 1 << (len(self.wires) - 1 if self.kind == "U2" else 0)
 
     @property
     def pool(self) -> str:
-        """The field of `Values` that holds the gate's numbers."""
-        return ("frozen_" if self.frozen else "") + ("rotations" if self.kind == "U2" else "phases")
+        """The field of `Numbers` that holds the gate's numbers."""
+        held = (
+            "rotations" if self.kind == "U2" else "phases" if self.kind in BASIC_KINDS else "angles"
+        )
+        return f"frozen_{held}" if self.frozen else held
+
+    def moved(self, new_names: Sequence[int]) -> "Slot":
+        wires, controls = (
+            tuple(new_names[w] for w in some) for some in (self.wires, self.controls)
+        )
+        return self._replace(wires=wires, controls=controls)
 
 
 class Values(NamedTuple):
-    """The leaves of a circuit: flat real phases, and stacks of complex 2x2 matrices."""
+    """The numbers of a basic circuit: flat real phases, and stacks of complex 2x2 matrices."""
 
     phases: Phases
     rotations: Rotations
@@ -57,8 +79,7 @@ class Values(NamedTuple):
     @property
     def dtype(self) -> np.dtype[Any]:
         """The precision of results that have no other input to follow."""
-        held = [pool for pool in self[:2] if len(pool)] or [pool for pool in self if len(pool)]
-        return arrays.complex_dtype(arrays.dtype_of((held or [self.phases])[0]))
+        return precision_of(self)
 
     def pooled(self, backend: str, dtype: DTypeLike) -> tuple[Phases, Rotations]:
         """All phases and all rotations, free ones first. A last phase of zero serves as padding."""
@@ -70,8 +91,23 @@ class Values(NamedTuple):
             ([self.phases, frozen[0], np.zeros(1)], real),
             ([self.rotations, frozen[1]], dtype),
         ]
-        phases, rotations = (_joined(parts, backend, kind) for parts, kind in pools)
+        phases, rotations = (joined(parts, backend, kind) for parts, kind in pools)
         return phases, rotations
+
+
+class Numbers(NamedTuple):
+    """The numbers of any circuit: `Values`, the angles of named gates, and named parameters."""
+
+    phases: Phases
+    rotations: Rotations
+    frozen_phases: Phases
+    frozen_rotations: Rotations
+    angles: Phases = np.zeros(0)
+    frozen_angles: Phases = np.zeros(0)
+    named: Phases = np.zeros(0)
+
+
+FREE_POOLS = ("phases", "rotations", "angles", "named")
 
 
 @dataclass(frozen=True)
@@ -81,6 +117,8 @@ class Structure:
     n_wires: int
     slots: tuple[Slot, ...]
     output_order: tuple[int, ...]
+    # The named parameters that have no value yet.
+    unbound: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if self.n_wires < 1:
@@ -92,9 +130,9 @@ class Structure:
             )
         tied: dict[str, Slot] = {}
         for index, slot in enumerate(self.slots):
-            if max(slot.wires, default=0) >= self.n_wires:
+            if (last := max(slot.wires + slot.controls, default=0)) >= self.n_wires:
                 raise ValueError(
-                    f"gate {index} ({slot.kind}) has wire {max(slot.wires)}, out of range for "
+                    f"gate {index} ({slot.kind}) has wire {last}, out of range for "
                     f"{self.n_wires} wires: use wires 0 to {self.n_wires - 1}, or a wider circuit"
                 )
             first = slot if slot.tie is None else tied.setdefault(slot.tie, slot)
@@ -113,8 +151,18 @@ class Structure:
         return self._hash
 
     @cached_property
+    def is_basic(self) -> bool:
+        return all(slot.kind in BASIC_KINDS and not slot.controls for slot in self.slots)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The named parameters, in the order of `Numbers.named`."""
+        expressions = (angle for slot in self.slots for angle in slot.angles if angle is not None)
+        return tuple(sorted({name for each in expressions for name in each.names}, key=name_order))
+
+    @cached_property
     def _packing(self) -> tuple[tuple[int, ...], dict[str, int]]:
-        sizes = dict.fromkeys(Values._fields, 0)
+        sizes = dict.fromkeys(Numbers._fields, 0) | {"named": len(self.names)}
         starts: dict[str | int, int] = {}
         offsets = []
         for index, slot in enumerate(self.slots):
@@ -126,12 +174,12 @@ class Structure:
         return tuple(offsets), sizes
 
     def shape_of(self, pool: str) -> tuple[int, ...]:
-        """The shape that a field of `Values` must have."""
+        """The shape that a field of `Numbers` must have."""
         size = self._packing[1][pool]
         return (size, 2, 2) if pool.endswith("rotations") else (size,)
 
     def span(self, gate: int) -> slice:
-        """Where a gate's numbers lie in its field of `Values`."""
+        """Where a gate's numbers lie in its field of `Numbers`."""
         start = self._packing[0][gate]
         return slice(start, start + self.slots[gate].size)
 
@@ -142,130 +190,47 @@ class Structure:
         return free_before + self.span(gate).start
 
 
-def pack(
-    n_wires: int, gates: Iterable[Gate], output_order: Sequence[int] | None
-) -> tuple[Structure, Values]:
-    """Split a list of gates into structure and numbers."""
-    try:
-        n_wires = operator.index(n_wires)
-    except TypeError:
-        raise TypeError(f"n_wires must be a whole number, got {n_wires!r}") from None
-    described = [_describe(gate) for gate in gates]
-    order = range(n_wires) if output_order is None else map(operator.index, output_order)
-    structure = Structure(n_wires, tuple(slot for slot, _ in described), tuple(order))
-    pools: dict[str, list[Array]] = {pool: [] for pool in Values._fields}
-    tied: dict[str, Array] = {}
-    for slot, numbers in described:
-        if slot.tie in tied:
-            first = tied[slot.tie]
-            if not arrays.live_backend([first, numbers]) and not np.array_equal(first, numbers):
-                raise ValueError(
-                    f"the gates tied by {slot.tie!r} have different values: "
-                    "give them the same value, or different ties"
-                )
-        elif slot.size:
-            pools[slot.pool].append(numbers)
-            if slot.tie is not None:
-                tied[slot.tie] = numbers
-    return structure, Values(*(_packed(pool, parts) for pool, parts in pools.items()))
+Description = tuple[Structure, Numbers]
+_Pools = TypeVar("_Pools", Values, Numbers)
 
 
-def unpack(structure: Structure, values: Values) -> tuple[Gate, ...]:
-    """The gates that `pack` would turn into `structure` and `values`."""
-    values = Values(*(pool if arrays.is_live(pool) else np.asarray(pool) for pool in values))
-    return tuple(
-        _gate(slot, getattr(values, slot.pool)[structure.span(index)])
-        for index, slot in enumerate(structure.slots)
-    )
-
-
-def adjoint(structure: Structure, values: Values) -> tuple[Structure, Values]:
+def adjoint(structure: Structure, numbers: _Pools) -> tuple[Structure, _Pools]:
     """The reversed, conjugated circuit, its wires renamed to keep the permutation at the end."""
     position = tuple(int(index) for index in np.argsort(structure.output_order))
-    slots = tuple(_moved(slot, position) for slot in reversed(structure.slots))
-    result = Structure(structure.n_wires, slots, position)
-    sources = {pool: np.zeros(result.shape_of(pool)[0], int) for pool in Values._fields}
-    for index, slot in enumerate(slots):
-        span = structure.span(len(slots) - 1 - index)
-        sources[slot.pool][result.span(index)] = range(span.start, span.stop)
-    pools = (pool[source] for pool, source in zip(values, sources.values(), strict=True))
-    return result, Values(
-        *(-pool if pool.ndim == 1 else pool.conj().swapaxes(1, 2) for pool in pools)
-    )
+    slots, sources = [], []
+    for index, slot in reversed(list(enumerate(structure.slots))):
+        # The places of the gate's numbers, counted from 1 so that they can carry a sign.
+        places: Any = range(structure.span(index).start + 1, structure.span(index).stop + 1)
+        if slot.kind in STANDARD:
+            standard, own = STANDARD[slot.kind], iter(places)
+            angles = standard.inverse_angles(*(next(own) if a is None else a for a in slot.angles))
+            places = [angle for angle in angles if isinstance(angle, int)]
+            expressions = tuple(None if isinstance(angle, int) else angle for angle in angles)
+            slot = slot._replace(kind=standard.inverse or slot.kind, angles=expressions)
+        slots.append(slot.moved(position))
+        sources.append(places)
+    result = Structure(structure.n_wires, tuple(slots), position, structure.unbound)
+    signed = {pool: np.zeros(result.shape_of(pool)[0], int) for pool in numbers._fields[:6]}
+    for index, (slot, places) in enumerate(zip(slots, sources, strict=True)):
+        signed[slot.pool][result.span(index)] = places
+    pools = {}
+    for name, places in signed.items():
+        pool = getattr(numbers, name)
+        if name.endswith("angles"):
+            pools[name] = pool[abs(places) - 1] * arrays.like(np.sign(places), pool)
+        else:
+            pool = pool[places - 1]
+            pools[name] = -pool if pool.ndim == 1 else pool.conj().swapaxes(1, 2)
+    return result, numbers._replace(**pools)
 
 
-def compose(
-    first: tuple[Structure, Values], second: tuple[Structure, Values]
-) -> tuple[Structure, Values]:
-    """`first`, then `second`. Ties stay within the circuit that they came from."""
-    (early, early_values), (late, late_values) = first, second
-    if early.n_wires != late.n_wires:
-        raise ValueError(
-            f"cannot compose circuits of {early.n_wires} and {late.n_wires} wires: "
-            "build both on the same number of wires"
-        )
-    taken = {slot.tie for slot in early.slots}
-    ties = {slot.tie for slot in late.slots if slot.tie is not None}
-    suffix = ""
-    while any(tie + suffix in taken for tie in ties):
-        suffix += "'"
-    moved = tuple(
-        _moved(slot, early.output_order)._replace(
-            tie=None if slot.tie is None else slot.tie + suffix
-        )
-        for slot in late.slots
-    )
-    order = tuple(early.output_order[wire] for wire in late.output_order)
-    pools = zip(Values._fields, early_values, late_values, strict=True)
-    return Structure(early.n_wires, early.slots + moved, order), Values(
-        *(_packed(pool, [a, b]) for pool, a, b in pools)
-    )
+def precision_of(pools: Values | Numbers) -> np.dtype[Any]:
+    """The complex type that matches the free numbers, or failing those the frozen ones."""
+    free = [getattr(pools, name) for name in FREE_POOLS if hasattr(pools, name)]
+    held = next((pool for pool in (*free, *pools) if len(pool)), pools.phases)
+    return arrays.complex_dtype(arrays.dtype_of(held))
 
 
-def _moved(slot: Slot, new_names: Sequence[int]) -> Slot:
-    return slot._replace(wires=tuple(new_names[wire] for wire in slot.wires))
-
-
-def _describe(gate: Gate) -> tuple[Slot, Array]:
-    if isinstance(gate, H):
-        return Slot("H", gate.wires), np.zeros(0)
-    if isinstance(gate, ControlledPhase):
-        kind, numbers = "ControlledPhase", gate.angle.reshape(1)
-    elif isinstance(gate, Diagonal):
-        kind, numbers = "Diagonal", gate.phases
-    elif isinstance(gate, U2):
-        kind, numbers = "U2", gate.matrix.reshape(-1, 2, 2)
-    else:
-        raise TypeError(f"{gate!r} is not a gate: use H, ControlledPhase, Diagonal or U2")
-    if not isinstance(gate.tie, str | None):
-        raise TypeError(f"a tie is a name: use a string in place of {gate.tie!r}")
-    return Slot(kind, tuple(gate.wires), bool(gate.frozen), gate.tie), numbers
-
-
-def _gate(slot: Slot, numbers: Array) -> Gate:
-    if slot.kind == "H":
-        return H(slot.wires[0])
-    if slot.kind == "ControlledPhase":
-        a, b = slot.wires
-        return ControlledPhase(a, b, numbers[0], frozen=slot.frozen, tie=slot.tie)
-    if slot.kind == "Diagonal":
-        return Diagonal(slot.wires, numbers, frozen=slot.frozen, tie=slot.tie)
-    matrix = numbers if len(slot.wires) > 1 else numbers[0]
-    return unchecked_u2(slot.wires, matrix, slot.frozen, slot.tie)
-
-
-def _packed(pool: str, parts: list[Array]) -> Array:
-    is_rotations = pool.endswith("rotations")
-    kind = arrays.complex_dtype if is_rotations else arrays.real_dtype
-    live = [part for part in parts if arrays.is_live(part)]
-    if live:
-        return _joined(parts, arrays.backend_of(live[0]), kind(arrays.dtype_of(live[0])))
-    empty = np.zeros((0, 2, 2) if is_rotations else 0)
-    packed = np.asarray(_joined([empty, *parts], "numpy", kind(np.float64)))
-    packed.flags.writeable = False
-    return packed
-
-
-def _joined(parts: Sequence[Array], backend: str, dtype: DTypeLike) -> Array:
+def joined(parts: Sequence[Array], backend: str, dtype: DTypeLike) -> Array:
     converted = [arrays.convert(part, backend, dtype) for part in parts]
     return autoray.do("concatenate", converted, like=backend)

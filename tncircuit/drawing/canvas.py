@@ -36,13 +36,13 @@ class Canvas:
     """Axes in which one unit is the distance between wires, and y runs down."""
 
     def __init__(
-        self, ax: Axes | None, left: float, right: float, top: float, bottom: float
+        self, ax: Axes | None, left: float, right: float, top: float, bottom: float, zoom: float = 1
     ) -> None:
         width, height = right - left, bottom - top
         if ax is None:
-            ax = _InlineFigure((width * INCHES_PER_UNIT, height * INCHES_PER_UNIT)).add_axes(
-                (0, 0, 1, 1)
-            )
+            ax = _InlineFigure(
+                (width * INCHES_PER_UNIT * zoom, height * INCHES_PER_UNIT * zoom)
+            ).add_axes((0, 0, 1, 1))
         elif not isinstance(ax, Axes):
             raise TypeError(f"ax must be matplotlib Axes, got {ax!r}: to save, pass path=...")
         self.ax: Any = ax
@@ -74,6 +74,11 @@ class Canvas:
 
     def marks(self, x: float, ys: Any, marker: str, colour: str) -> None:
         self.ax.plot([x] * len(ys), ys, marker, color=colour, ms=5.5 * self.scale, mew=0, zorder=3)
+
+    def ring(self, x: float, y: float, marker: str, size: float, colour: str) -> None:
+        """An open marker, such as a circle or a cross."""
+        style = {"mfc": "white", "mec": colour, "mew": 1.2 * self.scale, "zorder": 4}
+        self.ax.plot(x, y, marker, ms=size * self.scale, **style)
 
     def finish(self, path: Target) -> Figure:
         figure: Figure = self.ax.get_figure(root=True)

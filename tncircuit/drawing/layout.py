@@ -1,28 +1,38 @@
 """Packs gates into columns, for the picture and the text alike."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
-from tncircuit.arrays import is_live, is_traced, to_numpy
-from tncircuit.description.gates import U2, ControlledPhase, Diagonal, Gate, H
+from tncircuit.arrays import is_traced, to_numpy
+from tncircuit.description.expressions import Expression
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H
+from tncircuit.description.named_gates import Gate, NamedGate, split_controls
+from tncircuit.description.recognition import Form, euler_angles, standard_form
+from tncircuit.description.standard import STANDARD
 
 Blocks = Sequence[tuple[str, Sequence[int]]]
+
+# A control that acts at 1, one that acts at 0, a further wire or selector, and an end of a swap.
+ONE, ZERO, OTHER, CROSS = "●", "○", "◆", "x"
 
 
 @dataclass(frozen=True)
 class Glyph:
-    """A labelled box over the wires `box`, joined to a mark on each wire of `marks`."""
+    """A labelled box over the wires `box`, joined to one of `symbols` on each wire of `marks`.
+
+    A picture shows `shape`, if there is one, in place of the box: a symbol, or "+" for a CNOT.
+    """
 
     label: str
     box: tuple[int, int]
     marks: tuple[int, ...] = ()
-    # A control acts when its bit is 1. Otherwise both of its values select something.
-    is_control: bool = False
+    symbols: str = ""
     is_free: bool = False
     note: str = ""
+    shape: str = ""
 
     @property
     def span(self) -> range:
@@ -59,13 +69,19 @@ def folded(widths: Sequence[float], most: float) -> list[range]:
 
 
 def global_phase(gates: Sequence[Gate]) -> str:
-    phases = [gate.phases[0] for gate in gates if isinstance(gate, Diagonal) and not gate.wires]
-    return f"global phase {format_angle(sum(phases[1:], phases[0]))}" if phases else ""
+    named = [gate.angle for gate in gates if isinstance(gate, NamedGate) and not gate.wires]
+    phases = [*named, *(g.phases[0] for g in gates if isinstance(g, Diagonal) and not g.wires)]
+    if any(map(is_traced, phases)):
+        return "global phase ?"
+    total = [p if isinstance(p, Expression) else float(to_numpy(p)) for p in phases]
+    return f"global phase {format_angle(sum(total[1:], total[0]))}" if total else ""
 
 
 def format_angle(angle: object) -> str:
     if is_traced(angle):
         return "?"
+    if isinstance(angle, Expression):
+        return angle.written(format_angle)
     value = float(to_numpy(angle))
     ratio = Fraction(value / np.pi if np.isfinite(value) else 0).limit_denominator(1024)
     if not abs(value - np.pi * float(ratio)) < 1e-7 or abs(ratio.numerator) > 16:
@@ -78,26 +94,46 @@ def format_angle(angle: object) -> str:
     )
 
 
-def is_free(gate: Gate) -> bool:
-    return not isinstance(gate, H) and not gate.frozen
+def is_free(whole: Gate) -> bool:
+    gate, _ = split_controls(whole)
+    has_names = any(isinstance(angle, Expression) for angle in getattr(gate, "angles", ()))
+    return not isinstance(gate, H) and (has_names or not gate.frozen)
 
 
-def _glyph(gate: Gate, angles: bool) -> Glyph:
-    *marks, wire = gate.wires
-    label, is_control, note = "H", False, ""
-    if isinstance(gate, ControlledPhase):
-        label, is_control, note = "P", True, format_angle(gate.angle)
-    elif isinstance(gate, Diagonal):
-        label, note = "D", ",".join(map(format_angle, gate.phases)) if len(gate.wires) <= 2 else ""
-    elif isinstance(gate, U2):
-        label = "U"
-        if gate.frozen and not is_live(gate.matrix):
-            blocks = to_numpy(gate.matrix).reshape(-1, 2, 2)
-            is_control = bool((blocks[:-1] == np.eye(2)).all())
-            label = "X" if is_control and (blocks[-1] == np.eye(2)[::-1]).all() else "U"
+def _glyph(whole: Gate, angles: bool) -> Glyph:
+    gate, controls = split_controls(whole)
+    form, free = standard_form(whole), is_free(whole)
+    # A QFT's trainable diagonal starts as a controlled phase, but has four phases of its own.
+    is_pair = isinstance(gate, Diagonal) and len(gate.wires) == 2 and free
+    if form is not None and form.wires and not (is_pair and form.name == "p"):
+        glyph = _standard_glyph(form, free)
+        return glyph if angles or not isinstance(gate, ControlledPhase) else replace(glyph, note="")
+    *marks, wire = whole.wires
+    symbols = (ONE * len(controls)).ljust(len(marks), OTHER)[: len(marks)]
+    if form is not None and not form.wires:  # A controlled global phase.
+        return Glyph("P", (wire, wire), tuple(marks), symbols, free, format_angle(form.angles[0]))
+    note = ""
+    if angles and isinstance(gate, Diagonal) and len(gate.wires) <= 2:
+        note = ",".join(map(format_angle, gate.phases))
+    elif isinstance(gate, U2) and not is_traced(gate.matrix):
+        *others, block = to_numpy(gate.matrix).reshape(-1, 2, 2)
+        if all((other == np.eye(2)).all() for other in others):
+            symbols = ONE * len(marks)
+            note = ",".join(map(format_angle, euler_angles(block))) if angles else ""
     return Glyph(
-        label, (wire, wire), tuple(marks), is_control, is_free(gate), note if angles else ""
+        "U" if isinstance(gate, U2) else "D", (wire, wire), tuple(marks), symbols, free, note
     )
+
+
+def _standard_glyph(form: Form, free: bool) -> Glyph:
+    *others, wire = form.wires
+    label = "H" if form.name == "h" else STANDARD[form.name].symbol
+    symbols = "".join(ZERO if control in form.zeros else ONE for control in form.controls)
+    symbols += (CROSS if form.name == "swap" else OTHER) * len(others)
+    shapes = {"swap": CROSS} | ({"x": "+", "z": ONE} if form.controls else {})
+    note = ",".join(map(format_angle, form.angles))
+    marks = (*form.controls, *others)
+    return Glyph(label, (wire, wire), marks, symbols, free, note, shapes.get(form.name, ""))
 
 
 def _blocks_by_start(gates: Sequence[Gate], blocks: Blocks) -> Mapping[int, Glyph]:

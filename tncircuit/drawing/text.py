@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from tncircuit.description.gates import Gate
-from tncircuit.drawing.layout import Glyph, columns_of, folded, global_phase
+from tncircuit.description.named_gates import Gate
+from tncircuit.drawing.layout import CROSS, Glyph, columns_of, folded, global_phase
 
 _LINE_LENGTH = 88
 
@@ -34,8 +34,10 @@ def _column(glyphs: Sequence[Glyph], n_wires: int) -> list[str]:
     for glyph in glyphs:
         for line in range(2 * glyph.span[0] + 1, 2 * glyph.span[-1]):
             cells[line] = "│" if line % 2 else "┼"
-        for wire in glyph.marks:
-            cells[2 * wire] = "●" if glyph.is_control else "◆"
-        cells[2 * glyph.box[0]] = glyph.label + "*" * glyph.is_free
+        for wire, symbol in zip(glyph.marks, glyph.symbols, strict=True):
+            cells[2 * wire] = symbol
+        name = glyph.label + (f"({glyph.note})" if glyph.note else "")
+        cells[2 * glyph.box[0]] = (CROSS if glyph.shape == CROSS else name) + "*" * glyph.is_free
+    width = max(2, *map(len, cells))
     fills = ("─" if line % 2 == 0 else " " for line in range(len(cells)))
-    return [f"{fill}{cell:{fill}<2}" for fill, cell in zip(fills, cells, strict=True)]
+    return [f"{fill}{cell:{fill}<{width}}" for fill, cell in zip(fills, cells, strict=True)]

@@ -4,16 +4,18 @@ import numpy as np
 import quimb.tensor as qtn
 
 from tncircuit import arrays
+from tncircuit.description.lowering import lower, lowered_structure
 from tncircuit.description.network import NodeTensors, connect_nodes, gate_nodes
-from tncircuit.description.structure import Structure, Values
+from tncircuit.description.structure import Numbers, Structure
 
 
-def to_quimb(structure: Structure, values: Values) -> qtn.TensorNetwork:
-    """One tensor a gate, tagged with its kind, `GATE_<index>` and `WIRE_<wire>`.
+def to_quimb(source: Structure, numbers: Numbers) -> qtn.TensorNetwork:
+    """One tensor a lowered gate, tagged with its kind or name, `GATE_<index>` and `WIRE_<wire>`.
 
     An identity closes a wire wherever its open index would be a hyper-edge or missing, so each
     open index is on exactly one tensor and quimb sees it as an outer one.
     """
+    (structure, values), (_, origins) = lower(source, numbers), lowered_structure(source)
     nodes = gate_nodes(structure)
     network = connect_nodes(range(structure.n_wires), nodes)
     tensor_of = NodeTensors(structure, values, values.dtype)
@@ -36,8 +38,8 @@ def to_quimb(structure: Structure, values: Values) -> qtn.TensorNetwork:
         qtn.Tensor(
             tensor_of(node),
             [names[label] for label in labels],
-            [slot.kind, f"GATE_{node.gates[0]}", *(f"WIRE_{wire}" for wire in node.wires)],
+            [source.slots[origin].kind, f"GATE_{origin}", *(f"WIRE_{wire}" for wire in node.wires)],
         )
-        for node, slot, labels in zip(nodes, structure.slots, network.inputs, strict=True)
+        for node, origin, labels in zip(nodes, origins, network.inputs, strict=True)
     ]
     return qtn.TensorNetwork(gates + closers)

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import tncircuit as tn
@@ -69,6 +70,43 @@ def test_given_axes_blocks_and_notebooks():
     assert tn.qft(3).draw(figure.add_subplot(), blocks=[("F", range(3, 6))]) is figure
     assert [text for text in texts(figure) if text in "HDF"] == ["H", "D", "D", "F"]
     assert tn.qft(2)._repr_png_().startswith(b"\x89PNG")
+
+
+STANDARD_GATES = "rx(0.3) q[0]; ry(2) q[0]; y q[0]; sx q[1]; tdg q[1]; crz(pi/2) q[1], q[0];"
+
+
+@pytest.mark.parametrize("angles", [False, True])
+def test_standard_gates_show_their_names_and_angles(angles):
+    header = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2];'
+    circuit = tn.from_qasm(header + STANDARD_GATES, angles=angles)
+    assert {"RX", "0.3", "RY", "2", "Y", "√X", "T†", "RZ", "π/2"} <= set(texts(circuit.draw()))
+    assert "RX(0.3)*─RY(2)*─Y──RZ(π/2)*" in str(circuit)
+
+
+def test_controls_swaps_and_names_in_text():
+    gates = [tn.Controlled(tn.SWAP(1, 2), 0), tn.RZZ(0, 1, -2 * tn.Parameter("t")), tn.CNOT(2, 1)]
+    assert str(tn.Circuit(3, gates)).splitlines()[::2] == [
+        "0: ──●──◆─────────────",
+        "1: ──x──RZZ(-2*t)*─X──",
+        "2: ──x─────────────●──",
+    ]
+
+
+def test_a_qft_of_20_wires_fits_a_page():
+    figure = tn.qft(20).draw()
+    assert (sorted(figure.get_size_inches()) <= np.array([8.3, 11.7])).all()
+    assert min(text.get_fontsize() for text in figure.axes[0].texts) > 4
+    assert sum(line.get_marker() == "D" for line in figure.axes[0].lines) == 2 * 190
+
+
+@given(circuits(6, 25) | st.just(tn.qft(10)))
+def test_no_edge_runs_through_another_tensor(circuit):
+    graph = circuit.to_networkx()
+    for a, b, route in graph.edges(data="route"):
+        assert {route[0], route[-1]} == {graph.nodes[end]["pos"] for end in (a, b)}
+        points = np.concatenate([np.linspace(*pair, 200) for pair in itertools.pairwise(route)])
+        others = [p for n, p in graph.nodes(data="pos") if n[0] == "gate" and n not in (a, b)]
+        assert (np.linalg.norm(points[:, None] - np.reshape(others, (-1, 2)), axis=2) > 0.4).all()
 
 
 def test_the_graph_shows_hyper_edges():

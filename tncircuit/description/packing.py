@@ -1,0 +1,125 @@
+"""Between a list of gates and a structure with its numbers."""
+
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from tncircuit import arrays
+from tncircuit.arrays import Array
+from tncircuit.description.expressions import Expression
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H, stacked, unchecked_u2
+from tncircuit.description.named_gates import (
+    Gate,
+    NamedGate,
+    controlled,
+    named_gate,
+    split_controls,
+)
+from tncircuit.description.structure import Description, Numbers, Slot, Structure, joined
+
+_NOTHING = np.zeros(0)
+
+
+def pack(n_wires: int, gates: Iterable[Gate], output_order: Sequence[int] | None) -> Description:
+    """Split a list of gates into structure and numbers. Named parameters start unbound."""
+    try:
+        n_wires = operator.index(n_wires)
+    except TypeError:
+        raise TypeError(f"n_wires must be a whole number, got {n_wires!r}") from None
+    described = [_describe(gate) for gate in gates]
+    order = range(n_wires) if output_order is None else map(operator.index, output_order)
+    slots = tuple(slot for slot, _ in described)
+    names = frozenset(n for slot in slots for a in slot.angles if a is not None for n in a.names)
+    structure = Structure(n_wires, slots, tuple(order), names)
+    pools: dict[str, list[Array]] = {pool: [] for pool in Numbers._fields}
+    pools["named"].append(np.zeros(len(names)))
+    tied: dict[str, Array] = {}
+    for slot, numbers in described:
+        if slot.tie in tied:
+            first = tied[slot.tie]
+            if not arrays.live_backend([first, numbers]) and not np.array_equal(first, numbers):
+                raise ValueError(
+                    f"the gates tied by {slot.tie!r} have different values: "
+                    "give them the same value, or different ties"
+                )
+        elif slot.size:
+            pools[slot.pool].append(numbers)
+            if slot.tie is not None:
+                tied[slot.tie] = numbers
+    return structure, Numbers(*(packed(pool, parts) for pool, parts in pools.items()))
+
+
+def unpack(structure: Structure, numbers: Numbers) -> tuple[Gate, ...]:
+    """The gates at their present values. Only unbound parameters are left as names."""
+    numbers = Numbers(*(pool if arrays.is_live(pool) else np.asarray(pool) for pool in numbers))
+    bound = {
+        name: numbers.named[index]
+        for index, name in enumerate(structure.names)
+        if name not in structure.unbound
+    }
+    return tuple(
+        controlled(
+            _gate(slot, getattr(numbers, slot.pool)[structure.span(i)], bound), slot.controls
+        )
+        for i, slot in enumerate(structure.slots)
+    )
+
+
+def packed(pool: str, parts: Sequence[Array]) -> Array:
+    """The parts as one field of `Numbers`: NumPy's in double precision, unless one is live."""
+    is_rotations = pool.endswith("rotations")
+    kind = arrays.complex_dtype if is_rotations else arrays.real_dtype
+    parts = [part for part in parts if len(part)]
+    if live := [part for part in parts if arrays.is_live(part)]:
+        return joined(parts, arrays.backend_of(live[0]), kind(arrays.dtype_of(live[0])))
+    empty = np.zeros((0, 2, 2) if is_rotations else 0)
+    result = np.concatenate([empty, *parts], dtype=kind(np.float64))
+    result.flags.writeable = False
+    return result
+
+
+def _describe(whole: Gate) -> tuple[Slot, Array]:
+    gate, controls = split_controls(whole)
+    if isinstance(gate, H):
+        return Slot("H", gate.wires, controls=controls), _NOTHING
+    if isinstance(gate, NamedGate):
+        angles = tuple(angle if isinstance(angle, Expression) else None for angle in gate.angles)
+        given = [angle for angle in gate.angles if not isinstance(angle, Expression)]
+        return Slot(gate.name, gate.wires, bool(gate.frozen), None, angles, controls), stacked(
+            given
+        )
+    if isinstance(gate, ControlledPhase):
+        kind, numbers = "ControlledPhase", gate.angle.reshape(1)
+    elif isinstance(gate, Diagonal):
+        kind, numbers = "Diagonal", gate.phases
+    elif isinstance(gate, U2):
+        kind, numbers = "U2", gate.matrix.reshape(-1, 2, 2)
+    else:
+        raise TypeError(f"{gate!r} is not a gate: use one such as H(0), RX(0, 0.3) or CNOT(0, 1)")
+    if not isinstance(gate.tie, str | None):
+        raise TypeError(f"a tie is a name: use a string in place of {gate.tie!r}")
+    return Slot(kind, tuple(gate.wires), bool(gate.frozen), gate.tie, controls=controls), numbers
+
+
+def _gate(slot: Slot, numbers: Array, bound: Mapping[str, Array]) -> Gate:
+    if slot.kind == "H":
+        return H(slot.wires[0])
+    if slot.kind == "ControlledPhase":
+        a, b = slot.wires
+        return ControlledPhase(a, b, numbers[0], frozen=slot.frozen, tie=slot.tie)
+    if slot.kind == "Diagonal":
+        return Diagonal(slot.wires, numbers, frozen=slot.frozen, tie=slot.tie)
+    if slot.kind == "U2":
+        matrix = numbers if len(slot.wires) > 1 else numbers[0]
+        return unchecked_u2(slot.wires, matrix, slot.frozen, slot.tie)
+    own = iter(numbers)
+    angles = [next(own) if angle is None else _at(angle, bound) for angle in slot.angles]
+    return named_gate(slot.kind, slot.wires, *angles, frozen=slot.frozen and bool(slot.size))
+
+
+def _at(angle: Expression, bound: Mapping[str, Array]) -> Array | float | Expression:
+    if angle.names <= bound.keys():
+        return angle.evaluate(bound)
+    known = angle.names & bound.keys()
+    return angle.substituted({n: float(bound[n]) for n in known if not arrays.is_traced(bound[n])})

@@ -70,7 +70,7 @@ class Query:
         is_traced = library == "jax" and any(map(arrays.is_traced, self.values))
         if (
             is_traced
-            and gate_loop.is_small(self.structure)
+            and gate_loop.suits(self.structure)
             and not kernel_for(self.backend, library, [], self.values).kernel
         ):
             return gate_loop.looped_state(self.structure, self.values, self.dtype)

@@ -17,9 +17,12 @@ from tncircuit.queries.operations import LiveNumbers, is_live, operations_of
 # The loop reads a table with an entry for each gate and basis state.
 _MOST_ENTRIES = 2**18
 
+# A shorter circuit is left to its plan, whose compile time grows with the gates.
+_FEWEST_GATES = 16
 
-def is_small(structure: Structure) -> bool:
-    return len(structure.slots) << structure.n_wires <= _MOST_ENTRIES
+
+def suits(structure: Structure) -> bool:
+    return _FEWEST_GATES <= len(structure.slots) <= _MOST_ENTRIES >> structure.n_wires
 
 
 def looped_state(structure: Structure, values: Values, dtype: Any) -> jax.Array:

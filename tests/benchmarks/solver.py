@@ -156,8 +156,11 @@ def measure(case, *arguments, **environment):
 
 def step_flops():
     """Of the four transforms, counted as for an FFT: five for each amplitude and butterfly."""
+    from tncircuit.planning.passes import programs_around_threshold
+
     model = our_model(512)
-    return 2 * 512 * sum(circuit.plan(512).program.flops for circuit in (model.rows, model.columns))
+    structures = [circuit.plan().structure for circuit in (model.rows, model.columns)]
+    return 512 * sum(p.flops for s in structures for p in programs_around_threshold(s, s))
 
 
 def iteration(peak, _):

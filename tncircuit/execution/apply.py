@@ -40,7 +40,7 @@ def apply(
             return arrays.convert(x, library, dtype)
         is_sweep = optimize is None or plan_for(structure, batch, optimize).einsums is None
         if kernel := backends.kernel_for(backend, library, [x], values, is_sweep).kernel:
-            return _apply_natively(kernel, structure, values, x, axis, library)
+            return _apply_natively(kernel, structure, values, cache, x, axis, library)
         plan, x = plan_for(structure, batch, optimize), arrays.convert(x, library, dtype)
         return products.apply(plan, structure, values, cache, x, axis, library)
 
@@ -58,7 +58,13 @@ def matrix(structure: Structure, values: Values, cache: OperandCache, backend: s
 
 
 def _apply_natively(
-    kernel: Kernel, structure: Structure, values: Values, x: Array, axis: int, library: str
+    kernel: Kernel,
+    structure: Structure,
+    values: Values,
+    cache: OperandCache,
+    x: Array,
+    axis: int,
+    library: str,
 ) -> Array:
     shape, is_complex = tuple(x.shape), arrays.dtype_of(x).kind == "c"
     outer, inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
@@ -72,7 +78,9 @@ def _apply_natively(
     job = Application(kernel, structure, False, (outer, inner), source, target)
     if arrays.live_backend(values):
         return _run_traced(job, values, x)
-    pools = Pools.of(values, x.dtype)
+    if (kept := cache.get((None, x.dtype))) is None:
+        kept = cache[None, x.dtype] = [*Pools.of(values, x.dtype)]
+    pools = Pools(*kept)
     return _run_compiled(job, pools, x) if library == "jax" else job.on_numpy(pools, np.asarray(x))
 
 

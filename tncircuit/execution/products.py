@@ -15,8 +15,9 @@ from tncircuit.memory import require_memory
 from tncircuit.planning.plan import Plan
 from tncircuit.planning.schedule import BATCH, PART, reorder
 
-# Stage operands of a circuit whose numbers are concrete, by plan and precision.
-OperandCache = dict[tuple[Plan, DTypeLike], list[Array]]
+# Stage operands of a circuit whose numbers are concrete, by plan and precision. The kernel's
+# operands are the same for every plan, and have None in its place.
+OperandCache = dict[tuple[Plan | None, DTypeLike], list[Array]]
 _MOST_CACHED = 4
 
 

@@ -37,6 +37,15 @@ class Factor(NamedTuple):
         return [rest._replace(start=self.start + stride), undone], [rest]
 
 
+def pooled_sizes(structure: Structure) -> tuple[int, int]:
+    """How many phases and rotations `Values.pooled` gives."""
+    phases, rotations = (
+        structure.shape_of(pool)[0] + structure.shape_of(f"frozen_{pool}")[0]
+        for pool in ("phases", "rotations")
+    )
+    return phases + 1, rotations
+
+
 def factors_of(structure: Structure, adjoint: bool) -> Iterator[Factor]:
     """The gates in the order in which they apply, or their adjoints in reverse order."""
     phase = Source.NEGATED_PHASE if adjoint else Source.PHASE

@@ -5,13 +5,14 @@ there. Within it, operations on the same few wires stay together, for the first-
 """
 
 import functools
+import itertools
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from tncircuit.description.structure import Structure
 from tncircuit.memory import format_bytes
-from tncircuit.planning.factors import factors_of
+from tncircuit.planning.factors import Factor, factors_of, pooled_sizes
 from tncircuit.planning.operations import Barrier, Kind, Operation, merge
 
 # Wires that a pass may mix: usually, if it is then the only one, and in one round.
@@ -19,6 +20,9 @@ _PASS_WIRES, _ONLY_PASS_WIRES, _ROUND_WIRES = 10, 13, 7
 
 # The widest vectors have 2**4 lanes, which hold wires that the pass does not mix, or the batch.
 _LANE_WIRES = 4
+
+# A loop builds its tables once for all its steps, and so plans as if for a vast batch.
+_ENDLESS_BATCH_WIRES = 20
 
 # The kernel puts off a butterfly's factor of 1/sqrt(2) until its pass ends, and refuses more.
 _MOST_BUTTERFLIES = 32
@@ -33,6 +37,8 @@ class Program:
 
     structure: Structure
     passes: tuple[tuple[Operation, ...], ...]
+    # Phases of another circuit, which follow this one's own.
+    borrowed_phases: int = 0
 
     @property
     def flops(self) -> int:
@@ -64,14 +70,40 @@ def program_for(structure: Structure, batch: int, adjoint: bool = False) -> Prog
     return _cached_program(structure, batch.bit_length() - 1, adjoint)
 
 
+@functools.lru_cache(maxsize=64)
+def programs_around_threshold(analysis: Structure, synthesis: Structure) -> tuple[Program, Program]:
+    """The adjoint of one circuit, and the circuit that follows once small entries are dropped.
+
+    Phases change no magnitude. So the diagonals that would end the first open the second instead,
+    where they join its butterflies for nothing.
+    """
+    *earlier, last = _cached_program(analysis, _ENDLESS_BATCH_WIRES, True).passes
+    closing = list(itertools.takewhile(lambda each: each.kind == Kind.DIAGONAL, reversed(last)))
+    own = pooled_sizes(synthesis)[0]
+    moved = (f._replace(start=own + f.start) for operation in closing for f in operation.factors)
+    factors = itertools.chain(moved, factors_of(synthesis, False))
+    return (
+        Program(analysis, (*earlier, last[: len(last) - len(closing)])),
+        Program(
+            synthesis, _passes(synthesis, factors, _ENDLESS_BATCH_WIRES), pooled_sizes(analysis)[0]
+        ),
+    )
+
+
 @functools.lru_cache(maxsize=256)
 def _cached_program(structure: Structure, batch_wires: int, adjoint: bool) -> Program:
+    return Program(structure, _passes(structure, factors_of(structure, adjoint), batch_wires))
+
+
+def _passes(
+    structure: Structure, factors: Iterable[Factor], batch_wires: int
+) -> tuple[tuple[Operation, ...], ...]:
     n_wires = structure.n_wires
     total = n_wires + batch_wires
     # Tables are built at each call, so they must stay small beside the state. A control in the
     # lanes makes a table as many times larger as there are lanes.
     most_controls = min(max(total - 8, 4), 12 if batch_wires >= _LANE_WIRES else 7)
-    operations = merge(factors_of(structure, adjoint), most_controls)
+    operations = merge(factors, most_controls)
     if total <= _PASS_WIRES or (batch_wires >= _LANE_WIRES and n_wires <= _ONLY_PASS_WIRES):
         most_wires = n_wires
     else:
@@ -80,7 +112,7 @@ def _cached_program(structure: Structure, batch_wires: int, adjoint: bool) -> Pr
         tuple(operation for round_ in _groups(group, _ROUND_WIRES) for operation in round_)
         for group in _groups(operations, most_wires)
     )
-    return Program(structure, passes or ((),))
+    return passes or ((),)
 
 
 def _groups(operations: Sequence[Operation], most_wires: int) -> Iterator[list[Operation]]:

@@ -6,6 +6,7 @@ from hypothesis import given
 import tncircuit as tn
 from tests.circuits.reference import circuits, random_unitaries
 from tncircuit.planning.operations import Kind
+from tncircuit.planning.passes import programs_around_threshold
 
 
 def kinds(circuit, batch=1):
@@ -23,6 +24,12 @@ def layer(wires):
 def test_the_qft_is_one_butterfly_a_wire():
     assert kinds(tn.qft(9, "phases"), 512) == {Kind.BUTTERFLY: 9}
     assert kinds(tn.qft(9, "diagonals"), 512) == {Kind.BUTTERFLY: 9, Kind.DIAGONAL: 1}
+
+
+def test_an_analysis_leaves_its_last_phases_to_the_synthesis():
+    structure = tn.qft(9).plan().structure
+    analysis, synthesis = programs_around_threshold(structure, structure)
+    assert [[len(group) for group in p.passes] for p in (analysis, synthesis)] == [[9], [10]]
 
 
 def test_brickwork_takes_one_rotation_a_wire_for_every_two_layers():

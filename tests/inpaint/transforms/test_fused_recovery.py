@@ -78,21 +78,29 @@ def test_gradients_match_finite_differences(each_kernel, name):
     assert slope == pytest.approx((loss(moved(1e-8)) - loss(moved(-1e-8))) / 2e-8, rel=1e-5)
 
 
-def test_both_paths_agree_on_values_and_two_derivatives(kernel, monkeypatch):
+def test_both_paths_agree_on_the_result_and_its_gradient(kernel, monkeypatch):
     transform = CircuitTransform(*[randomised(tn.qft(4, "phases"), 0)] * 2)
     image, observed = problem(transform.shape)
 
-    def loss(scale):
-        scaled = transform.with_parameters(jax.tree.map(lambda p: scale * p, transform.parameters))
-        return ((recover(image, observed, scaled, 20, 2) - image) ** 2).sum()
+    def both():
+        result, pull_back = jax.vjp(lambda x: recover(x, observed, transform, 20, 2), image)
+        return result, *pull_back(result)
 
-    def derivatives():
-        return jax.jit(lambda s: (loss(s), *jax.value_and_grad(jax.grad(loss))(s)))(1.0)
-
-    native = derivatives()
+    native = both()
     monkeypatch.setenv("TNCIRCUIT_KERNEL", "off")
     assert not is_fused(transform, image, observed)
-    assert_allclose(native, derivatives(), rtol=1e-3)
+    assert_allclose(native, both(), atol=1e-4)
+
+
+def test_a_second_derivative(kernel):
+    transform, (image, observed) = load_transform("dft", 16), problem((16, 16))
+
+    # The result scales with the image, so this is a multiple of the cube of `scale`.
+    def loss(scale):
+        return (recover(scale * image, observed, transform, 21, 1) ** 3).sum()
+
+    expected = 6 * (recover(image, observed, transform, 21, 1) ** 3).sum()
+    assert jax.jit(jax.grad(jax.grad(loss)))(1.0) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("scale", [0, 1e-12, 1e12])

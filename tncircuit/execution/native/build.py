@@ -1,16 +1,11 @@
-"""Compiles the kernel. It needs only the standard library, a C++17 compiler and jaxlib's headers.
+"""Compiles the kernel. Needs only the standard library, a C++17 compiler and jaxlib's headers."""
 
-The package's build runs it. By hand: python -m tncircuit.execution.native.build
-"""
-
-import argparse
 import hashlib
 import importlib.util
 import os
 import platform
 import shlex
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -100,23 +95,3 @@ def _compile(arguments: Sequence[str]) -> None:
         ) from error
     except subprocess.CalledProcessError as error:
         raise BuildError(f"{compiler[0]} failed on the kernel:\n{error.stderr[-4000:]}") from None
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Compile the native kernel.")
-    parser.add_argument(
-        "--sanitize", type=Path, metavar="FOLDER", help="build a checked copy there"
-    )
-    parser.add_argument("--lint", action="store_true", help="only check for compiler warnings")
-    arguments = parser.parse_args()
-    try:
-        if arguments.lint:
-            lint()
-        else:
-            print(build(arguments.sanitize or FOLDER, sanitize=bool(arguments.sanitize)))
-    except BuildError as error:
-        sys.exit(str(error))
-
-
-if __name__ == "__main__":
-    main()

@@ -22,7 +22,7 @@ INSTRUCTION_SETS = ("avx512", "avx2", "baseline", "wide")
 _SETTINGS = ("auto", "off", "required", *INSTRUCTION_SETS)
 _TARGET = "tncircuit_kernel"
 _OUT_OF_MEMORY, _MESSAGE_BYTES = 2, 200
-_REBUILD = "run `python -m tncircuit.execution.native.build`, which needs a C++17 compiler"
+_REBUILD = "run `python -m tncircuit.execution.native`, which needs a C++17 compiler"
 
 
 class Unavailable(RuntimeError):
@@ -74,6 +74,9 @@ class Kernel:
         outputs: Sequence[jax.ShapeDtypeStruct],
     ) -> list[jax.Array]:
         """The same call as an operation of a JAX function."""
+        # A prepared circuit may have been pickled into a process that has chosen nothing yet.
+        if refusal := _register():
+            raise Unavailable(refusal)
         call = jax.ffi.ffi_call(_TARGET, outputs)
         return list(call(*inputs, instruction_set=self.instruction_set, request=request))
 

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.structure import Structure, Values
+from tncircuit.planning.factors import pooled_sizes
 from tncircuit.planning.operations import Operation
 from tncircuit.planning.passes import Program
 
@@ -59,12 +60,9 @@ def request(task: Task, dtype: DTypeLike, *parts: Program | Iterable[int]) -> ND
 
 @functools.lru_cache(maxsize=256)
 def _encoded(program: Program) -> NDArray[np.int64]:
-    structure = program.structure
-    phases, rotations = (
-        structure.shape_of(pool)[0] + structure.shape_of(f"frozen_{pool}")[0]
-        for pool in Pools._fields
-    )
-    words = [structure.n_wires, phases + 1, rotations, len(program.passes)]
+    phases, rotations = pooled_sizes(program.structure)
+    phases += program.borrowed_phases
+    words = [program.structure.n_wires, phases, rotations, len(program.passes)]
     for operations in program.passes:
         words.append(len(operations))
         for operation in operations:

@@ -12,10 +12,10 @@ from tncircuit.description.structure import Structure
 from tncircuit.execution.native.library import Kernel
 from tncircuit.execution.native.primitives import Job, Operands
 from tncircuit.execution.native.requests import Task, request
-from tncircuit.planning.passes import Program, program_for
+from tncircuit.planning.passes import Program, programs_around_threshold
 
-# Its tables are built once for all the steps, so it plans as if for a batch without end.
-_LARGE_BATCH = 2**20
+# Among the operands: the phases of each synthesis, and those of the analysis that it borrows.
+_LENDERS = {0: 4, 2: 6}
 
 # The kernel takes k in 32 bits.
 _MOST_WIRES = 30
@@ -47,7 +47,8 @@ class Thresholding(Job):
         )
 
     def outputs(self, operands: Operands, records: bool) -> list[jax.ShapeDtypeStruct]:
-        return self._outputs(operands[-3], self.steps * records)[: 3 if records else 1]
+        types = self._outputs(operands[-3], self.steps)
+        return types if records else types[:1]
 
     def run(self, operands: Operands, records: bool) -> list[jax.Array]:
         matrix, known, _ = operands[-3:]
@@ -55,19 +56,27 @@ class Thresholding(Job):
         numbers = jnp.stack([guess, jnp.asarray(self.tolerance, matrix.dtype)])
         words = self._request(Task.THRESHOLD, matrix.dtype, records)
         types = self._outputs(matrix, self.steps * records)
-        return self.kernel.stage(words, [*operands, numbers], types)[: 3 if records else 1]
+        results = self.kernel.stage(words, [*_with_borrowed(operands), numbers], types)
+        return results if records else results[:1]
 
     def pull_back(self, operands: Operands, record: Operands, seed: jax.Array) -> list[jax.Array]:
-        types = [jax.ShapeDtypeStruct(operand.shape, operand.dtype) for operand in operands[:-2]]
+        *inputs, known, _ = _with_borrowed(operands)
+        types = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in inputs]
         words = self._request(Task.PULL_BACK_THRESHOLD, seed.dtype)
-        return self.kernel.stage(words, [*operands[:-1], *record, seed], types)
+        cotangents = self.kernel.stage(words, [*inputs, known, *record, seed], types)
+        for own, lender in _LENDERS.items():
+            cotangents[own], borrowed = jnp.split(cotangents[own], [len(operands[own])])
+            cotangents[lender] += borrowed
+        return cotangents
 
     def reference(self, *operands: jax.Array) -> jax.Array:
         return self.loop(*operands)
 
     @property
     def _programs(self) -> list[Program]:
-        return [program_for(s, _LARGE_BATCH, role >= 2) for role, s in enumerate(self.structures)]
+        pairs = map(programs_around_threshold, self.structures[2:], self.structures[:2])
+        analyses, syntheses = zip(*pairs, strict=True)
+        return [*syntheses, *analyses]
 
     def _outputs(self, matrix: jax.Array, recorded: int) -> list[jax.ShapeDtypeStruct]:
         """The result, and the estimate and the least energy kept at each recorded step."""
@@ -77,3 +86,10 @@ class Thresholding(Job):
     def _request(self, task: Task, dtype: DTypeLike, *flags: bool) -> NDArray[np.int64]:
         orders = ([s.n_wires, *s.output_order] for s in self.structures[:2])
         return request(task, dtype, *orders, [self.steps], *self._programs, flags)
+
+
+def _with_borrowed(operands: Operands) -> list[jax.Array]:
+    return [
+        jnp.concatenate([operand, operands[_LENDERS[index]]]) if index in _LENDERS else operand
+        for index, operand in enumerate(operands)
+    ]

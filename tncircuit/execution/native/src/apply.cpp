@@ -141,11 +141,14 @@ class Application {
     const Tiling tiling = tile(index);
     const Sweep<T> sweep(loops_, pass, build_tables(pass, parameters_), tiling.shape());
     const Index size = tiling.shape().size(), blocks = tiling.blocks();
+    const Chunks chunks =
+        tiling.chunks(input.side, sizeof(T) << (input.format == Format::kInterleaved));
     parallel_for(blocks, blocks * work_of(pass, tiling.shape()), [&](Index number) {
       T* block = scratch<T>(size);
       const Tiling::Place place = tiling.place(number);
       load(tiling, place, input, 1, block);
-      sweep.run(block, place.ones);
+      const Tiling::Place next = tiling.place((number + 1) % blocks);
+      sweep.run(block, place.ones, chunks.from(port(next, input, 1).numbers));
       store(tiling, place, output, sweep.gain(), block);
     });
   }

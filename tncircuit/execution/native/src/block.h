@@ -25,10 +25,30 @@ struct BlockShape {
   int bit_of(int wire) const;
   // In real numbers. Large strides are padded, or they would all meet in one set of the cache.
   Index stride(int bit) const;
+  Index byte_stride(int bit) const { return stride(bit) * vector_bytes / lanes; }
   Index size() const { return stride(bits()); }
   Runs runs() const;
   // How many complex vectors span one way of the first-level cache.
   Index run_length() const { return 4096 / (2 * vector_bytes); }
+};
+
+// The chunks of some memory that is to be read ahead, as offsets in bytes.
+class Chunks {
+ public:
+  Chunks() = default;
+  // Runs of `bytes` each, from each of the `starts`.
+  Chunks(const std::vector<Index>& starts, Index bytes, int vector_bytes) {
+    for (Index start : starts)
+      for (Index at = 0; at < bytes; at += kChunkVectors * vector_bytes)
+        offsets_.push_back(start + at);
+  }
+
+  Lookahead from(const void* base) const {
+    return {base, offsets_.data(), offsets_.data() + offsets_.size()};
+  }
+
+ private:
+  std::vector<Index> offsets_;
 };
 
 inline int log2_of(Index power) { return __builtin_ctzll(power); }

@@ -51,6 +51,14 @@ class Grid {
     transfer_.walk = walk_over(squares);
     for (Index i = 0; i < lanes_; ++i)
       transfer_.lane_offsets[i] = transfer_.row_offsets[i] = 2 * lanes_ * i;
+
+    const int vector_bytes = rows.shape.vector_bytes;
+    std::vector<Index> square_starts;
+    for (Index strip = 0; strip < column_strips(); ++strip)
+      square_starts.push_back(strip * rows.shape.size() * sizeof(T));
+    row_chunks_ = Chunks(square_starts, 2 * lanes_ * vector_bytes, vector_bytes);
+    column_chunks_ = Chunks({0}, rows.shape.size() * sizeof(T), vector_bytes);
+    real_chunks_ = Chunks({0}, columns.length() * vector_bytes, vector_bytes);
   }
 
   // The registers of the row index and of the column index.
@@ -71,6 +79,17 @@ class Grid {
   }
   void store_rows(const Buffer<T>& matrix, Index strip, double gain, const T* block) const {
     loops_.store(transfer_, port(matrix, strip, gain), block);
+  }
+
+  // A strip that is to be read next. Past the last one, it is the first again.
+  Lookahead rows_ahead(const Buffer<T>& matrix, Index strip) const {
+    return row_chunks_.from(matrix.get() + strip_starts_[strip % row_strips()]);
+  }
+  Lookahead columns_ahead(const Buffer<T>& matrix, Index strip) const {
+    return column_chunks_.from(column_strip(matrix, strip % column_strips()));
+  }
+  Lookahead real_ahead(const T* matrix, Index strip) const {
+    return real_chunks_.from(matrix + real_strip(strip % row_strips()));
   }
 
   // Calls visit(index in a real matrix, index in the caller's matrix) for every entry.
@@ -99,6 +118,7 @@ class Grid {
   const Index lanes_;
   std::vector<Index> strip_starts_;
   Transfer transfer_;
+  Chunks row_chunks_, column_chunks_, real_chunks_;
 };
 
 }  // namespace tn

@@ -19,20 +19,31 @@ double saturate(Index rounds, Real* sink) {
   return 2.0 * kChains * kLanes * rounds;
 }
 
-template <Kind kKind, int... kBits>
+template <Kind kKind, int kBits, bool kReverses = true>
 constexpr void enter(Loops<Real>& loops) {
-  ((loops.forward[int(kKind)][kBits][0] = forward<kKind, kBits, false>), ...);
-  ((loops.forward[int(kKind)][kBits][1] = forward<kKind, kBits, true>), ...);
-  loops.reverse[int(kKind)][0] = reverse<kKind, false>;
-  loops.reverse[int(kKind)][1] = reverse<kKind, true>;
+  loops.forward[int(kKind)][kBits][0] = forward<kKind, kBits, false>;
+  loops.forward[int(kKind)][kBits][1] = forward<kKind, kBits, true>;
+  if constexpr (kKind == Kind::kButterfly) {
+    loops.closing[kBits][0] = forward<kKind, kBits, false, true>;
+    loops.closing[kBits][1] = forward<kKind, kBits, true, true>;
+  }
+  if constexpr (kReverses) {
+    loops.reverse[int(kKind)][kBits][0] = reverse<kKind, kBits, false>;
+    loops.reverse[int(kKind)][kBits][1] = reverse<kKind, kBits, true>;
+  }
 }
 
 // Evaluated by the compiler: no code of this file may run before the processor has been checked.
 constexpr Loops<Real> all_loops() {
-  Loops<Real> loops = {kLanes, {}, {}, load, store, tally, keep, widen, restore, release, saturate};
-  enter<Kind::kDiagonal, 0, 2>(loops);
-  enter<Kind::kButterfly, 1, 2, 3>(loops);
-  enter<Kind::kRotation, 1, 2>(loops);
+  Loops<Real> loops = {kLanes, {},   {},    {},      load,    store,
+                       tally,  keep, widen, restore, release, saturate};
+  enter<Kind::kDiagonal, 0>(loops);
+  enter<Kind::kDiagonal, 2>(loops);
+  enter<Kind::kButterfly, 1>(loops);
+  enter<Kind::kButterfly, 2>(loops);
+  enter<Kind::kButterfly, 3, false>(loops);
+  enter<Kind::kRotation, 1>(loops);
+  enter<Kind::kRotation, 2, false>(loops);
   enter<Kind::kPair, 2>(loops);
   return loops;
 }

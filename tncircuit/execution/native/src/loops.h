@@ -33,9 +33,18 @@ enum class Kind { kDiagonal, kButterfly, kRotation, kPair };
 constexpr int kKinds = 4;
 
 // Where the amplitudes that a stage holds in registers lie, and how it moves on to the next ones.
+// Offsets in the block are in bytes, and those in the table in entries.
 struct StageWalk {
   Walk walk;
   Index corners[1 << kMostStageBits] = {};
+};
+
+// Memory that will be read next. A stage asks for a chunk of it at each step, so that it arrives
+// while the processor is busy with arithmetic. Offsets are in bytes.
+constexpr int kChunkVectors = 8;
+struct Lookahead {
+  const void* base = nullptr;
+  const Index *next = nullptr, *end = nullptr;
 };
 
 enum class Format { kInterleaved, kPlanar, kReal };
@@ -91,15 +100,17 @@ struct Runs {
 
 template <class T>
 struct Loops {
-  using Forward = void (*)(const StageWalk&, const T* table, T* block);
+  using Forward = void (*)(const StageWalk&, const T* table, T* block, const Lookahead&);
   // Undoes an operation on `source` into `state`, pulls `cotangent` back, and adds to `sums`.
   using Reverse = void (*)(const StageWalk&, const T* table, const T* source, T* state,
-                           T* cotangent, T* sums);
+                           T* cotangent, T* sums, const Lookahead&);
 
   int lanes;
   // By kind, by bits held in registers, and by whether the table differs from lane to lane.
   Forward forward[kKinds][kMostStageBits + 1][2];
-  Reverse reverse[kKinds][2];
+  // Butterflies, and then a diagonal on the same registers.
+  Forward closing[kMostStageBits + 1][2];
+  Reverse reverse[kKinds][kMostStageBits + 1][2];
   void (*load)(const Transfer&, const Port<T>&, T* block);
   void (*store)(const Transfer&, const Port<T>&, const T* block);
 

@@ -25,17 +25,21 @@ class Pullback {
         tables_(build_tables(pass, parameters)),
         inverses_(invert_all()),
         sweep_(loops, pass, tables_, shape),
-        arrangement_(arrange(pass, shape, undoes_ ? Grouping::kSingle : Grouping::kWhole)) {
+        arrangement_(arrange(pass, shape, undoes_ ? Grouping::kReverse : Grouping::kTaped)) {
     if (!undoes_)
-      taping_ = std::make_unique<Sweep<T>>(loops, pass, tables_, shape, Grouping::kWhole);
+      taping_ = std::make_unique<Sweep<T>>(loops, pass, tables_, shape, Grouping::kTaped);
     starts_ = {0};
     for (const Stage& stage : arrangement_.stages) {
-      const Operation& operation = pass[stage.first];
-      const TableOffsets offsets = table_offsets(stage, operation, shape);
-      std::vector<typename Coefficients<T>::Part> parts = {{&tables_[stage.first], offsets}};
-      if (operation.is_matrix()) parts.push_back({&inverses_[stage.first], offsets});
+      auto parts = Coefficients<T>::parts_of(stage, pass, tables_, shape);
+      const bool is_matrix = pass[stage.first].is_matrix();
+      if (is_matrix) parts.push_back({&inverses_[stage.first], parts[0].offsets});
       coefficients_.emplace_back(parts);
-      starts_.push_back(starts_.back() + stage.entries() * sums_per_entry(operation));
+      // A phase has one real sum. A matrix has complex ones, and as many slots again for its
+      // inverse.
+      sums_per_entry_.push_back(parts.size() * parts[0].offsets.slots.size() * shape.lanes);
+      starts_.push_back(starts_.back() + stage.entries() * sums_per_entry_.back());
+      offsets_.emplace_back();
+      for (int i = 0; i < stage.count; ++i) offsets_.back().push_back(parts[i].offsets);
     }
     const Index affordable = kMostSums / std::max<Index>(starts_.back(), 1);
     shares_.resize(std::clamp<Index>(std::min(blocks / 2, affordable), 1, kMostShares));
@@ -47,22 +51,24 @@ class Pullback {
 
   // `state` holds what `sweep().run` leaves, and ends as the input divided by the gain squared.
   // The cotangent ends divided by the gain. Only for a pass that `undoes()`.
-  void from_output(T* state, T* cotangent, Wires ones, Index share) {
+  void from_output(T* state, T* cotangent, Wires ones, Index share, const Lookahead& ahead = {}) {
     T* sums = open(shares_[share]);
+    Pacer pacer(ahead, arrangement_);
     for (auto round = arrangement_.rounds.rbegin(); round != arrangement_.rounds.rend(); ++round) {
       for (size_t part = 0; part < round->offsets.size(); ++part) {
         const Index at = round->offsets[part];
         for (int i = round->first + round->count; i-- > round->first;)
-          reverse(i, state + at, state + at, cotangent + at, ones | round->ones[part], sums);
+          reverse(i, state + at, state + at, cotangent + at, ones | round->ones[part], sums,
+                  pacer.for_stage(arrangement_.stages[i]));
       }
     }
   }
 
   // The same from the pass's input, for any pass. `state` is overwritten.
-  void from_input(T* state, T* cotangent, Wires ones, Index share) {
+  void from_input(T* state, T* cotangent, Wires ones, Index share, const Lookahead& ahead = {}) {
     if (undoes_) {
       sweep_.run(state, ones);
-      return from_output(state, cotangent, ones, share);
+      return from_output(state, cotangent, ones, share, ahead);
     }
     const Index size = shape_.size(), count = pass_.size();
     T* tape = scratch<T, Pullback>(count * size);
@@ -72,7 +78,7 @@ class Pullback {
       if (!pass_[i].is_matrix()) std::copy_n(state, size, tape + i * size);
     }
     T* sums = open(shares_[share]);
-    for (Index i = count; i-- > 0;) reverse(i, tape + i * size, state, cotangent, ones, sums);
+    for (Index i = count; i-- > 0;) reverse(i, tape + i * size, state, cotangent, ones, sums, {});
   }
 
   // Adds `weight` times all that was summed to `gradient`.
@@ -111,10 +117,6 @@ class Pullback {
     Index vectors = 0;
   };
 
-  Index sums_per_entry(const Operation& operation) const {
-    return shape_.lanes * (operation.is_matrix() ? 2 * operation.side() * operation.side() : 1);
-  }
-
   Tables invert_all() {
     Tables inverses(pass_.size());
     for (size_t i = 0; i < pass_.size() && undoes_; ++i)
@@ -128,12 +130,13 @@ class Pullback {
     return inverses;
   }
 
-  void reverse(int index, const T* source, T* state, T* cotangent, Wires ones, T* sums) const {
+  void reverse(int index, const T* source, T* state, T* cotangent, Wires ones, T* sums,
+               const Lookahead& ahead) const {
     const Stage& stage = arrangement_.stages[index];
     const Index entry = stage.first_entry(ones);
-    loops_.reverse[int(stage.kind)][stage.varies](
+    loops_.reverse[int(stage.kind)][stage.bits.size()][stage.varies](
         stage.walk, coefficients_[index].at(entry), source, state, cotangent,
-        sums + starts_[index] + entry * sums_per_entry(pass_[index]));
+        sums + starts_[index] + entry * sums_per_entry_[index], ahead);
   }
 
   T* open(Share& share) const {
@@ -147,25 +150,33 @@ class Pullback {
   void flush(Share& share) const {
     if (!share.vectors) return;
     share.vectors = 0;
-    share.totals.resize(pass_.size());
-    const Index lanes = shape_.lanes;
+    for (size_t i = share.totals.size(); i < pass_.size(); ++i)
+      share.totals.emplace_back(pass_[i].table_size());
     const T* next = share.sums.get();
-    for (const Stage& stage : arrangement_.stages) {
-      const Operation& operation = pass_[stage.first];
-      const TableOffsets offsets = table_offsets(stage, operation, shape_);
-      Table& totals = share.totals[stage.first];
-      totals.resize(operation.table_size());
-      for (Index entry : offsets.entries) {
-        for (Index slot : offsets.slots) {
-          for (int part = 0; part <= operation.is_matrix(); ++part, next += lanes) {
-            double* total = reinterpret_cast<double*>(&totals[entry + slot]) + part;
-            if (!stage.varies) *total += std::accumulate(next, next + lanes, 0.0);
-            for (Index lane = 0; lane < lanes && stage.varies; ++lane)
-              total[2 * offsets.lanes[lane]] += next[lane];
+    for (size_t index = 0; index < offsets_.size(); ++index) {
+      const Stage& stage = arrangement_.stages[index];
+      for (Index entry = 0; entry < stage.entries(); ++entry) {
+        for (int i = 0; i < stage.count; ++i) {
+          const TableOffsets& offsets = offsets_[index][i];
+          for (Index slot : offsets.slots) {
+            Number* total = &share.totals[stage.first + i][offsets.entries[entry] + slot];
+            next = add_lanes(next, offsets.lanes, 1, total);
+            if (pass_[stage.first].is_matrix())
+              next = add_lanes(next, offsets.lanes, {0, 1}, total);
           }
         }
       }
     }
+  }
+
+  // Adds `unit` times a vector to the totals of its lanes, which may be one, and steps past it.
+  const T* add_lanes(const T* vector, const std::vector<Index>& lanes, Number unit,
+                     Number* totals) const {
+    const T* end = vector + shape_.lanes;
+    if (lanes.size() == 1) *totals += unit * std::accumulate(vector, end, 0.0);
+    for (size_t lane = 0; lane < lanes.size() && lanes.size() > 1; ++lane)
+      totals[lanes[lane]] += unit * double{vector[lane]};
+    return end;
   }
 
   const Loops<T>& loops_;
@@ -178,8 +189,9 @@ class Pullback {
   std::unique_ptr<Sweep<T>> taping_;
   const Arrangement arrangement_;
   std::vector<Coefficients<T>> coefficients_;
-  // Where each stage's sums start.
-  std::vector<Index> starts_;
+  // For each stage: where its operations are in their tables, and where its sums are.
+  std::vector<std::vector<TableOffsets>> offsets_;
+  std::vector<Index> starts_, sums_per_entry_;
   std::vector<Share> shares_;
 };
 

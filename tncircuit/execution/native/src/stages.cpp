@@ -10,15 +10,21 @@ constexpr Index kRoundBytes = 16 << 10;
 // A fused stage's table may span this many wires, or one more than an operation's own does.
 constexpr int kSmallTableWires = 8;
 
-int most_fused(Kind kind) { return kind == Kind::kButterfly ? 3 : kind == Kind::kRotation ? 2 : 1; }
+int most_fused(Kind kind, Grouping grouping) {
+  const int forward = kind == Kind::kButterfly ? 3 : kind == Kind::kRotation ? 2 : 1;
+  if (grouping == Grouping::kForward) return forward;
+  return grouping == Grouping::kReverse ? std::max(forward - 1, 1) : 1;
+}
 
 // How many operations from `first` on make one stage.
-int fused_count(const Pass& pass, int first, Wires lanes) {
+int fused_count(const Pass& pass, int first, Wires lanes, Grouping grouping) {
   const Kind kind = pass[first].kind;
   int alike = 1;
   while (first + alike < int(pass.size()) && pass[first + alike].kind == kind) ++alike;
   // Two stages of two are faster than one of three and one of one.
-  const int most = std::min(alike == 4 ? 2 : alike, most_fused(kind));
+  int most = std::min(alike == 4 ? 2 : alike, most_fused(kind, grouping));
+  most += grouping == Grouping::kForward && kind == Kind::kButterfly &&
+          first + most < int(pass.size()) && pass[first + most].kind == Kind::kDiagonal;
   Wires targets = 0, all = 0;
   int widest = kSmallTableWires - 1;
   for (int taken = 0; taken < most; ++taken) {
@@ -39,7 +45,7 @@ Wires controls_of(const Stage& stage, const Pass& pass) {
 }
 
 // Plans the walk of a stage over the bits of its round.
-void lay_out(Stage& stage, const Pass& pass, const BlockShape& shape, Wires round, bool unroll) {
+void lay_out(Stage& stage, const Pass& pass, const BlockShape& shape, Wires round) {
   Wires controls = controls_of(stage, pass);
   std::vector<int> free;
   for (int bit = 0; bit < shape.bits(); ++bit)
@@ -47,14 +53,14 @@ void lay_out(Stage& stage, const Pass& pass, const BlockShape& shape, Wires roun
   // With the controls last, neighbouring steps read the same coefficients.
   std::stable_partition(free.begin(), free.end(),
                         [&](int bit) { return !(controls & only(shape.wires[bit])); });
-  if (stage.kind == Kind::kDiagonal && unroll && free.size() >= 2) {
+  if (stage.kind == Kind::kDiagonal && free.size() >= 2) {
     stage.bits.assign(free.end() - 2, free.end());
     free.resize(free.size() - 2);
   }
 
   std::vector<Index> corner_strides;
   for (int bit : stage.bits) {
-    corner_strides.push_back(shape.stride(bit));
+    corner_strides.push_back(shape.byte_stride(bit));
     controls &= ~only(shape.wires[bit]);
   }
   const std::vector<Index> corners = sums_of(corner_strides);
@@ -65,7 +71,7 @@ void lay_out(Stage& stage, const Pass& pass, const BlockShape& shape, Wires roun
   std::vector<Strides> strides;
   for (int bit : free) {
     const int wire = shape.wires[bit];
-    strides.push_back({shape.stride(bit), controls & only(wire) ? stage.entries() : 0});
+    strides.push_back({shape.byte_stride(bit), controls & only(wire) ? stage.entries() : 0});
     if (controls & only(wire)) stage.controls.push_back(wire);
     controls &= ~only(wire);
   }
@@ -88,19 +94,19 @@ Index stride_in_table(const Operation& operation, int wire) {
 Arrangement arrange(const Pass& pass, const BlockShape& shape, Grouping grouping) {
   Arrangement result;
   std::vector<Stage>& stages = result.stages;
-  const bool fuses = grouping == Grouping::kFused;
   for (int first = 0; first < int(pass.size()); first += stages.back().count) {
     Stage& stage = stages.emplace_back();
     stage.kind = pass[first].kind;
     stage.first = first;
-    stage.count = fuses ? fused_count(pass, first, set_of(shape.lane_wires)) : 1;
+    stage.count = fused_count(pass, first, set_of(shape.lane_wires), grouping);
+    stage.closes = pass[first + stage.count - 1].kind != stage.kind;
     for (int i = 0; i < stage.count; ++i)
       for (int wire : pass[first + i].targets) stage.bits.push_back(shape.bit_of(wire));
   }
 
-  // Stages that are not fused run in reverse, on a state and a cotangent at once.
-  const int cached = log2_of(kRoundBytes / (2 * shape.vector_bytes)) - !fuses;
-  const int most = grouping == Grouping::kWhole ? shape.bits() : std::min(shape.bits(), cached);
+  const int cached =
+      log2_of(kRoundBytes / (2 * shape.vector_bytes)) - (grouping == Grouping::kReverse);
+  const int most = grouping == Grouping::kTaped ? shape.bits() : std::min(shape.bits(), cached);
   for (int first = 0, end = 0; first < int(stages.size()); first = end) {
     Wires bits = 0;
     for (; end < int(stages.size()) && count(bits | set_of(stages[end].bits)) <= most; ++end)
@@ -112,7 +118,10 @@ Arrangement arrange(const Pass& pass, const BlockShape& shape, Grouping grouping
       offsets.push_back(shape.stride(bit));
       ones.push_back(only(shape.wires[bit]));
     }
-    for (int i = first; i < end; ++i) lay_out(stages[i], pass, shape, bits, fuses);
+    for (int i = first; i < end; ++i) {
+      lay_out(stages[i], pass, shape, bits);
+      result.steps += stages[i].walk.walk.count << offsets.size();
+    }
     result.rounds.push_back({first, end - first, sums_of(offsets), sums_of(ones)});
   }
   return result;

@@ -4,6 +4,8 @@
 // stages that mix few enough wires to work on one part of the block in the first-level cache.
 #pragma once
 
+#include <algorithm>
+
 #include "block.h"
 
 namespace tn {
@@ -13,6 +15,8 @@ struct Stage {
   // Its operations in the pass, and the bits of the block that it holds in registers.
   int first, count;
   std::vector<int> bits;
+  // Whether its last operation is a diagonal that follows butterflies.
+  bool closes;
   // Its table has an entry for each value of `controls`, which leave out lanes and `bits`.
   std::vector<int> controls;
   bool varies;
@@ -35,16 +39,37 @@ struct Round {
 };
 
 enum class Grouping {
-  kFused,
-  // One operation a stage.
-  kSingle,
-  // The same, in one round that covers the whole block.
-  kWhole,
+  kForward,
+  // Smaller stages and rounds, which leave room for a cotangent beside the state.
+  kReverse,
+  // One operation a stage, in one round that covers the whole block.
+  kTaped,
 };
 
 struct Arrangement {
   std::vector<Stage> stages;
   std::vector<Round> rounds;
+  // Of all the stages' walks on one block.
+  Index steps = 1;
+};
+
+// Shares a lookahead out among stages, as evenly as their steps allow.
+class Pacer {
+ public:
+  Pacer(const Lookahead& ahead, const Arrangement& arrangement)
+      : left_(ahead), per_step_(double(ahead.end - ahead.next) / arrangement.steps) {}
+
+  Lookahead for_stage(const Stage& stage) {
+    const Index steps = stage.walk.walk.count;
+    const Index chunks = std::min({Index(per_step_ * steps) + 1, steps, left_.end - left_.next});
+    const Lookahead share = {left_.base, left_.next, left_.next + chunks};
+    left_.next = share.end;
+    return share;
+  }
+
+ private:
+  Lookahead left_;
+  double per_step_;
 };
 
 Arrangement arrange(const Pass& pass, const BlockShape& shape, Grouping grouping);

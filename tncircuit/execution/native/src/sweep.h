@@ -34,9 +34,17 @@ class Coefficients {
     TableOffsets offsets;
   };
 
+  static std::vector<Part> parts_of(const Stage& stage, const Pass& pass, const Tables& tables,
+                                    const BlockShape& shape) {
+    std::vector<Part> parts;
+    for (int i = stage.first; i < stage.first + stage.count; ++i)
+      parts.push_back({&tables[i], table_offsets(stage, pass[i], shape)});
+    return parts;
+  }
+
   explicit Coefficients(const std::vector<Part>& parts) {
     const Index lanes = parts[0].offsets.lanes.size(), entries = parts[0].offsets.entries.size();
-    entry_size_ = parts.size() * parts[0].offsets.slots.size() * 2 * lanes;
+    for (const Part& part : parts) entry_size_ += part.offsets.slots.size() * 2 * lanes;
     numbers_ = Buffer<T>(entries * entry_size_);
     T* next = numbers_.get();
     for (Index entry = 0; entry < entries; ++entry) {
@@ -57,40 +65,39 @@ class Coefficients {
 
  private:
   Buffer<T> numbers_;
-  Index entry_size_;
+  Index entry_size_ = 0;
 };
 
 template <class T>
 class Sweep {
  public:
   Sweep(const Loops<T>& loops, const Pass& pass, const Tables& tables, const BlockShape& shape,
-        Grouping grouping = Grouping::kFused)
+        Grouping grouping = Grouping::kForward)
       : loops_(loops),
         arrangement_(arrange(pass, shape, grouping)),
         gain_(std::exp2(-0.5 * count_butterflies(pass))) {
-    for (const Stage& stage : arrangement_.stages) {
-      std::vector<typename Coefficients<T>::Part> parts;
-      for (int i = stage.first; i < stage.first + stage.count; ++i)
-        parts.push_back({&tables[i], table_offsets(stage, pass[i], shape)});
-      coefficients_.emplace_back(parts);
-    }
+    for (const Stage& stage : arrangement_.stages)
+      coefficients_.emplace_back(Coefficients<T>::parts_of(stage, pass, tables, shape));
   }
 
   // What `run` leaves must still be multiplied by this.
   double gain() const { return gain_; }
 
   // `ones` are the wires outside the block that are 1.
-  void run(T* block, Wires ones) const {
+  void run(T* block, Wires ones, const Lookahead& ahead = {}) const {
+    Pacer pacer(ahead, arrangement_);
     for (const Round& round : arrangement_.rounds)
       for (size_t part = 0; part < round.offsets.size(); ++part)
         for (int i = round.first; i < round.first + round.count; ++i)
-          run_stage(i, block + round.offsets[part], ones | round.ones[part]);
+          run_stage(i, block + round.offsets[part], ones | round.ones[part],
+                    pacer.for_stage(arrangement_.stages[i]));
   }
 
-  void run_stage(int index, T* part, Wires ones) const {
+  void run_stage(int index, T* part, Wires ones, const Lookahead& ahead = {}) const {
     const Stage& stage = arrangement_.stages[index];
-    loops_.forward[int(stage.kind)][stage.bits.size()][stage.varies](
-        stage.walk, coefficients_[index].at(stage.first_entry(ones)), part);
+    const auto& loops = stage.closes ? loops_.closing : loops_.forward[int(stage.kind)];
+    loops[stage.bits.size()][stage.varies](
+        stage.walk, coefficients_[index].at(stage.first_entry(ones)), part, ahead);
   }
 
  private:

@@ -39,7 +39,7 @@ void threshold(Call<T>& call) {
       T* block = scratch<T>(grid.columns.shape.size());
       if (step) {
         grid.load_rows(matrix, strip, sweeps[kSynthesizeRows].gain(), block);
-        sweeps[kSynthesizeColumns].run(block, 0);
+        sweeps[kSynthesizeColumns].run(block, 0, grid.real_ahead(known.get(), strip));
       } else {
         std::fill_n(block, grid.columns.shape.size(), 0);
       }
@@ -47,23 +47,23 @@ void threshold(Call<T>& call) {
       loops.restore(grid.columns.runs, known.get() + start, sweeps[kSynthesizeColumns].gain(),
                     block, estimate ? estimate + start : nullptr);
       if (step == steps) return;
-      sweeps[kAnalyzeColumns].run(block, 0);
+      sweeps[kAnalyzeColumns].run(block, 0, grid.rows_ahead(matrix, strip + 1));
       grid.store_rows(matrix, strip, sweeps[kAnalyzeColumns].gain() * sweeps[kAnalyzeRows].gain(),
                       block);
     });
     if (step == steps) break;
 
     on_columns([&](Index strip, T* block) {
-      sweeps[kAnalyzeRows].run(block, 0);
+      sweeps[kAnalyzeRows].run(block, 0, grid.columns_ahead(matrix, strip + 1));
       search.count(strip, block);
     });
     const T cutoff = search.settle(
         [&] { on_columns([&](Index strip, T* block) { search.count(strip, block); }); });
     const T floor = cutoff - tolerance * cutoff;
     if (recorded) floors[step] = floor;
-    on_columns([&](Index, T* block) {
+    on_columns([&](Index strip, T* block) {
       loops.keep(grid.rows.runs, block, floor, block, block);
-      sweeps[kSynthesizeRows].run(block, 0);
+      sweeps[kSynthesizeRows].run(block, 0, grid.columns_ahead(matrix, strip + 1));
     });
   }
   grid.for_each_entry([&](Index own, Index given) { result[given] = last.get()[own]; });

@@ -79,7 +79,8 @@ class Unwinding {
       grid_.load_rows(cotangents_, strip, gain(kSynthesizeRows) * gain(kAnalyzeRows), cotangent);
       if (analysis.undoes()) {
         grid_.load_rows(half, strip, 1 / half_gain, state);
-        analysis.from_output(state, cotangent, 0, share);
+        analysis.from_output(state, cotangent, 0, share,
+                             grid_.rows_ahead(half_synthesized_, strip));
       } else {
         load_real(estimates_ + (step + 1) * grid_.entries(), strip, state);
         analysis.from_input(state, cotangent, 0, share);
@@ -93,12 +94,13 @@ class Unwinding {
                      released_.get() + start);
     if (is_step(step)) {
       grid_.load_rows(half_synthesized_, strip, gain(kSynthesizeRows), state);
-      pullbacks_[kSynthesizeColumns]->from_input(state, cotangent, 0, share);
+      pullbacks_[kSynthesizeColumns]->from_input(state, cotangent, 0, share,
+                                                 grid_.rows_ahead(cotangents_, strip + 1));
       grid_.store_rows(cotangents_, strip, gain(kSynthesizeColumns), cotangent);
     }
     if (is_step(step - 1)) {
       load_real(estimates_ + (step - 1) * grid_.entries(), strip, state);
-      analysis.sweep().run(state, 0);
+      analysis.sweep().run(state, 0, grid_.rows_ahead(half, strip + 1));
       grid_.store_rows(half, strip, half_gain, state);
     }
   }
@@ -111,14 +113,16 @@ class Unwinding {
     T* cotangent = grid_.column_strip(cotangents_, strip);
     if (is_step(step)) {
       if (synthesis.undoes()) {
-        synthesis.from_output(synthesized, cotangent, 0, share);
+        synthesis.from_output(synthesized, cotangent, 0, share,
+                              grid_.columns_ahead(coefficients_, strip));
       } else {
         loops_.keep(runs, coefficients, floors_[step], coefficients, synthesized);
         synthesis.from_input(synthesized, cotangent, 0, share);
       }
       loops_.keep(runs, coefficients, floors_[step], cotangent, cotangent);
       if (analysis.undoes()) {
-        analysis.from_output(coefficients, cotangent, 0, share);
+        analysis.from_output(coefficients, cotangent, 0, share,
+                             grid_.columns_ahead(half_analyzed_[(step + 1) % 2], strip));
       } else {
         copy_half_analyzed(step, strip, coefficients);
         analysis.from_input(coefficients, cotangent, 0, share);
@@ -126,9 +130,9 @@ class Unwinding {
     }
     if (is_step(step - 1)) {
       copy_half_analyzed(step - 1, strip, coefficients);
-      analysis.sweep().run(coefficients, 0);
+      analysis.sweep().run(coefficients, 0, grid_.columns_ahead(cotangents_, strip + 1));
       loops_.keep(runs, coefficients, floors_[step - 1], coefficients, synthesized);
-      synthesis.sweep().run(synthesized, 0);
+      synthesis.sweep().run(synthesized, 0, grid_.columns_ahead(half_synthesized_, strip + 1));
     }
   }
 

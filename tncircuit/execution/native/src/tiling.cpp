@@ -161,6 +161,18 @@ Transfer Tiling::plan_transfer(int side) const {
   return transfer;
 }
 
+Chunks Tiling::chunks(int side, Index entry_bytes) const {
+  Axes far = block_axes_;
+  far.insert(far.end(), lane_axes_.begin(), lane_axes_.end());
+  const Index chunk = kChunkVectors * shape_.vector_bytes;
+  const Axes near = take(far, [&](const Axis& a) { return a.strides[side] * entry_bytes < chunk; });
+  if (entry_bytes << near.size() != chunk || run_extent_) return {};
+  sort_by_stride(far, side);
+  std::vector<Index> strides;
+  for (const Axis& axis : far) strides.push_back(axis.strides[side] * entry_bytes);
+  return Chunks(sums_of(strides), chunk, shape_.vector_bytes);
+}
+
 Index Tiling::blocks() const {
   return std::accumulate(outer_axes_.begin(), outer_axes_.end(), Index{1},
                          [](Index product, const Axis& axis) { return product * axis.extent; });

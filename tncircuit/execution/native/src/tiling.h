@@ -27,6 +27,8 @@ class Tiling {
 
   const BlockShape& shape() const { return shape_; }
   const Transfer& transfer(int side) const { return transfers_[side]; }
+  // What a block reads of an array with entries of this size, or nothing if its runs are short.
+  Chunks chunks(int side, Index entry_bytes) const;
   Index blocks() const;
   Place place(Index block) const;
 

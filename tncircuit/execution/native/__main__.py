@@ -1,0 +1,27 @@
+"""Compiles the kernel by hand: python -m tncircuit.execution.native"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from tncircuit.execution.native.build import FOLDER, BuildError, build, lint
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Compile the native kernel.")
+    parser.add_argument(
+        "--sanitize", type=Path, metavar="FOLDER", help="build a checked copy there"
+    )
+    parser.add_argument("--lint", action="store_true", help="only check for compiler warnings")
+    arguments = parser.parse_args()
+    try:
+        if arguments.lint:
+            lint()
+        else:
+            print(build(arguments.sanitize or FOLDER, sanitize=bool(arguments.sanitize)))
+    except BuildError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

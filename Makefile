@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NATIVE := tncircuit/execution/native
+KERNEL := $(wildcard $(NATIVE)/src/*.h $(NATIVE)/src/*.cpp)
+BUILD_KERNEL := $(BIN)/python -m tncircuit.execution.native
 
-.PHONY: demo test lint paper
+.PHONY: demo test lint sanitize paper
 
 demo: .venv/.installed
 	$(BIN)/tn-inpaint demo
@@ -14,6 +17,17 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/clang-format --dry-run --Werror $(KERNEL)
+	$(BUILD_KERNEL) --lint
+
+# The kernel's tests under the address and undefined-behaviour sanitizers. Needs GCC on Linux.
+# Python is not built with them, so their runtime must be loaded first, and it never frees all.
+sanitize: .venv/.installed-test
+	$(BUILD_KERNEL) --sanitize build/sanitized
+	TNCIRCUIT_KERNEL=required TNCIRCUIT_KERNEL_FOLDER=build/sanitized ASAN_OPTIONS=detect_leaks=0 \
+	    LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	    $(BIN)/python -m pytest --capture=sys tests/circuits/execution/native \
+	    tests/inpaint/transforms/test_fused_recovery.py
 
 # The paper's whole comparison, from folders of images. It takes hours, and resumes if stopped.
 RESULTS ?= results
@@ -29,10 +43,11 @@ paper: .venv/.installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: pyproject.toml | $(BIN)/python
+# Installing compiles the kernel, unless it is up to date.
+.venv/.installed: pyproject.toml $(KERNEL) $(NATIVE)/build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.installed-%: pyproject.toml | $(BIN)/python
+.venv/.installed-%: pyproject.toml $(KERNEL) $(NATIVE)/build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -259,7 +259,7 @@ class Circuit:
     def sample(
         self,
         shots: int,
-        seed: int | np.random.Generator | None = 0,
+        seed: int | jax.Array | np.random.Generator | None = 0,
         *,
         backend: str | None = None,
         optimize: Optimizer = None,

@@ -2,31 +2,38 @@
 
 python -m tests.benchmarks.queries QASM_FOLDER [first|vqe|wide [NAME ...]]
 
-Times are wall-clock seconds. Each case has its own process.
+Times are seconds of processor time, on all threads. Each case has its own process.
 """
 
 import json
 import signal
 import sys
+import time
+import warnings
 from pathlib import Path
 
 import jax
 import numpy as np
 
 import tncircuit as tn
-from tests.benchmarks.timing import in_own_process, seconds
+from tests.benchmarks.timing import in_own_process
 
 # quimb is stopped after this many seconds on one question.
-PATIENCE = 60
+PATIENCE = 45
 
 WIDE = ("ghz_n127", "ising_n66", "qft_n18", "qft_n30", "turned_qft_n30", "multiplier_n45")
+
+
+def seconds(function):
+    start = time.process_time()
+    function()
+    return time.process_time() - start
 
 
 def source(folder, name):
     """OpenQASM 2 without measurements. Qiskit's circuits are lowered to u3 and cx."""
     from qiskit import QuantumCircuit, qasm2, transpile
-    from qiskit.circuit.library import QFTGate
-    from qiskit.synthesis import multiplier_cumulative_h18
+    from qiskit.circuit.library import HRSCumulativeMultiplier, QFTGate
 
     if Path(folder, f"{name}.qasm").exists():
         circuit = QuantumCircuit.from_qasm_file(str(Path(folder, f"{name}.qasm")))
@@ -34,7 +41,7 @@ def source(folder, name):
     circuit = QuantumCircuit(int(name.rpartition("_n")[2]))
     if name.startswith("multiplier"):
         circuit.x([0, 2, 3, 7, 11, 12, 16, 20])
-        circuit.compose(multiplier_cumulative_h18(circuit.num_qubits // 4), inplace=True)
+        circuit.compose(HRSCumulativeMultiplier(circuit.num_qubits // 4), inplace=True)
     else:
         for wire in range(circuit.num_qubits) if name.startswith("turned") else ():
             circuit.ry(0.3 + 0.1 * wire, wire)
@@ -49,14 +56,14 @@ def within_patience(function):
         raise TimeoutError
 
     results = []
-    signal.signal(signal.SIGALRM, stop)
-    signal.alarm(PATIENCE)
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
     try:
         return seconds(lambda: results.append(function())), results[0]
     except TimeoutError:
         return float("inf"), None
     finally:
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def wide_case(folder, name):
@@ -129,6 +136,7 @@ def main(folder, group=None, *names):
 
 if __name__ == "__main__":
     if sys.argv[1] == "--case":
+        warnings.simplefilter("ignore")
         print(json.dumps(globals()[f"{sys.argv[2]}_case"](*sys.argv[3:])))
     else:
         main(*sys.argv[1:])

@@ -131,7 +131,7 @@ class Query:
 
         def from_network(state: NetworkedState) -> Array:
             if any(map(arrays.is_traced, self.values)):
-                state.search.spend(math.inf)
+                state.search.spend(math.inf)  # Falls back on the state vector, if that fits.
                 raise TypeError(
                     f"samples of {self.n_wires} wires come from the network, which needs concrete "
                     "parameters: call sample() outside jit, grad and vmap"
@@ -169,10 +169,13 @@ class Query:
 
 def _generator(seed: Any) -> np.random.Generator:
     try:
-        return np.random.default_rng(seed)
+        if isinstance(seed, jax.Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key):
+            seed = jax.random.key_data(seed)
+        return np.random.default_rng(np.asarray(seed).tolist() if hasattr(seed, "shape") else seed)
     except (TypeError, ValueError):
         raise TypeError(
-            f"seed must be a concrete whole number from 0, a NumPy Generator or None, got {seed!r}"
+            "seed must be a concrete whole number from 0, a JAX key, a NumPy Generator or None, "
+            f"got {seed!r}"
         ) from None
 
 

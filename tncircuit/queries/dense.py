@@ -12,6 +12,9 @@ from tncircuit.arrays import Array, like
 from tncircuit.execution.backends import product
 from tncircuit.queries.observables import Factor, Observable
 
+# Entries of the state, times terms, up to which all terms are read together.
+_MOST_AT_ONCE = 2**16
+
 
 def amplitude(state: Array, bits: Array) -> Array:
     weights = 1 << np.arange(len(bits))[::-1]
@@ -49,7 +52,7 @@ def term_means(state: Array, observable: Observable) -> Array:
     )
     turns = like((-1j) ** (np.bitwise_count(flips & signs) % 4), state)
     if isinstance(state, jax.Array):
-        return _looped_means(state, flips, signs) * turns
+        return _pauli_means(state, flips, signs) * turns
     rows, bra, means = np.arange(len(state)), state.conj(), {}
     for flip in np.unique(flips):
         overlaps = bra * state[rows ^ flip]
@@ -60,16 +63,17 @@ def term_means(state: Array, observable: Observable) -> Array:
 
 
 @jax.jit
-def _looped_means(state: jax.Array, flips: jax.Array, signs: jax.Array) -> jax.Array:
-    """A loop compiles once for any number of terms, and its gradient keeps no state for each."""
+def _pauli_means(state: jax.Array, flips: jax.Array, signs: jax.Array) -> jax.Array:
+    """Compiled once for any number of terms. The gradient keeps no large state for each."""
 
-    @jax.checkpoint
     def mean(masks: tuple[jax.Array, jax.Array]) -> jax.Array:
         rows = jnp.arange(len(state), dtype=flips.dtype)
         overlaps = state.conj() * state[rows ^ masks[0]]
         return jnp.where(jax.lax.population_count(rows & masks[1]) & 1, -overlaps, overlaps).sum()
 
-    return jax.lax.map(mean, (flips, signs))
+    if len(flips) * len(state) <= _MOST_AT_ONCE:
+        return jax.vmap(mean)((flips, signs))
+    return jax.lax.map(jax.checkpoint(mean), (flips, signs))
 
 
 def _squares(state: Array) -> Array:

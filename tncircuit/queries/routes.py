@@ -18,7 +18,9 @@ STEP_COST, MOST_WORK = 2**14, 2**47
 
 # What a greedy search costs for each pair of tensors that share a label.
 _PAIR_COST = 2**14
-_FEWEST_TRIALS, _MOST_TRIALS = 4, 128
+
+# The most greedy searches that are made, and the most that they are hoped to gain on the first.
+_MOST_TRIALS, _MOST_GAIN = 128, 2**20
 
 # A step on more labels than this is out of reach, even in slices.
 _HOPELESS = 96
@@ -86,8 +88,9 @@ def quick_routes(shape: Shape, most_search: float) -> Iterator[Route]:
 def searched_routes(shape: Shape, work: float) -> Iterator[Route]:
     """cotengra's random greedy search, for longer the more `work` there is to save."""
     trials = min(work, MOST_WORK) / 4 / max(search_cost(shape[0]), 1)
-    trials = _FEWEST_TRIALS if work > MOST_WORK << 10 else min(trials, _MOST_TRIALS)
-    if trials >= 1 and (route := _random_greedy(shape, 1 << int(math.log2(trials)))):
+    if trials < 1 or work > MOST_WORK * _MOST_GAIN:
+        return
+    if route := _random_greedy(shape, 1 << int(math.log2(min(trials, _MOST_TRIALS)))):
         yield route
 
 

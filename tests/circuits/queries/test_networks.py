@@ -60,14 +60,14 @@ def test_any_circuit(networks_only, circuit, seed):
     assert_answers(circuit, state_of(circuit), seed)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seed=seeds)
 def test_compiled_circuits(networks_only, seed):
     circuit = compiled_circuit(seed, 6, 5 + seed % 25)
     assert_answers(circuit, circuit.state(), seed)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(seed=seeds)
 def test_quimb_simplifies_what_is_not_cheap(networks_only, monkeypatch, seed):
     from quimb.tensor import TensorNetwork

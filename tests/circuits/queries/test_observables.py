@@ -148,6 +148,14 @@ def test_rotations_that_left_the_unitaries_are_refused():
             ask()
 
 
+def test_a_long_pauli_sum_on_jax():
+    circuit, rng = random_circuit(0, 10, 30), np.random.default_rng(0)
+    terms = {"".join(rng.choice(list(PAULIS), 10, p=[0.7, 0.1, 0.1, 0.1])): i for i in range(80)}
+    assert circuit.expectation(terms, backend="jax").item() == pytest.approx(
+        circuit.expectation(terms)
+    )
+
+
 def test_a_traced_state_without_the_kernel():
     circuit = random_circuit(3, 5, 30)
     found = jax.jit(lambda circuit: circuit.state(backend="xla"))(circuit)

@@ -36,6 +36,7 @@ def test_a_seed_repeats_its_bits_even_under_jit():
     bits = circuit.sample(50, seed=1)
     assert (bits == circuit.sample(50, seed=1)).all() and (bits != circuit.sample(50, 2)).any()
     assert (jax.jit(lambda circuit: circuit.sample(50, seed=1))(circuit) == bits).all()
+    assert (circuit.sample(9, jax.random.key(1)) == circuit.sample(9, jax.random.PRNGKey(1))).all()
     assert circuit.sample(0).shape == circuit.sample(0, optimize="greedy").shape == (0, 4)
 
 

@@ -21,7 +21,8 @@ from tests.benchmarks.timing import in_own_process
 # quimb is stopped after this many seconds on one question.
 PATIENCE = 45
 
-WIDE = ("ghz_n127", "ising_n66", "qft_n18", "qft_n30", "turned_qft_n30", "multiplier_n45")
+WIDE = ("ghz_n127", "ising_n66", "qft_n18", "qft_n30", "turned_qft_n30")
+WIDE += ("multiplier_n13", "multiplier_n45")
 
 
 def seconds(function):
@@ -40,7 +41,7 @@ def source(folder, name):
         return qasm2.dumps(circuit.remove_final_measurements(inplace=False))
     circuit = QuantumCircuit(int(name.rpartition("_n")[2]))
     if name.startswith("multiplier"):
-        circuit.x([0, 2, 3, 7, 11, 12, 16, 20])
+        circuit.x([wire for wire in (0, 2, 3, 7, 11, 12, 16, 20) if wire < circuit.num_qubits // 2])
         circuit.compose(HRSCumulativeMultiplier(circuit.num_qubits // 4), inplace=True)
     else:
         for wire in range(circuit.num_qubits) if name.startswith("turned") else ():

@@ -140,17 +140,16 @@ def contract(jobs: Sequence[Job], live: LiveNumbers, backend: str, dtype: Any, l
 
 def run(route: Route, inputs: Sequence[Labels], tensors: Sequence[Array]) -> Array:
     """Contract tensors of one library. Axes before the labelled ones are a batch."""
-    total: Any = 0
     steps = _run_by_jax if isinstance(tensors[0], jax.Array) else _run_steps
+    shared = steps(route, {i: t for i, t in enumerate(tensors) if i not in route.varying}, False)
+    if not route.sliced:
+        return shared.popitem()[1]
+    total: Any = 0
+    cut = [node for node in range(len(tensors)) if node in route.varying]
     for bits in itertools.product((0, 1), repeat=len(route.sliced)):
         fixed = dict(zip(route.sliced, bits, strict=True))
-        parts = [
-            tensor
-            if fixed.keys().isdisjoint(labels)
-            else tensor[(..., *(fixed.get(label, slice(None)) for label in labels))]
-            for labels, tensor in zip(inputs, tensors, strict=True)
-        ]
-        total = total + steps(route, parts)
+        parts = {n: tensors[n][(..., *(fixed.get(i, slice(None)) for i in inputs[n]))] for n in cut}
+        total = total + steps(route, shared | parts, True).popitem()[1]
     return total
 
 
@@ -165,13 +164,14 @@ def pair(left: Array, right: Array, *labels: Labels) -> Array:
     return product("einsum", f"{a},{b}->{result}", left, right, **options)
 
 
-def _run_steps(route: Route, tensors: Sequence[Array]) -> Array:
-    nodes, labels = dict(enumerate(tensors)), route.labels
-    for node, (left, right, _) in enumerate(route.steps, len(tensors)):
-        nodes[node] = pair(
-            nodes.pop(left), nodes.pop(right), labels[left], labels[right], labels[node]
-        )
-    return nodes.popitem()[1]
+def _run_steps(route: Route, given: dict[int, Array], in_slice: bool) -> dict[int, Array]:
+    """The nodes left after the steps that vary with the slice, or after those that do not."""
+    nodes, labels = dict(given), route.labels
+    for node, (left, right, _) in enumerate(route.steps, len(route.steps) + 1):
+        if (node in route.varying) == in_slice:
+            operands = nodes.pop(left), nodes.pop(right)
+            nodes[node] = pair(*operands, labels[left], labels[right], labels[node])
+    return nodes
 
 
 def _gathered(tensors: Sequence[Any], vector: Array | None) -> list[Array]:
@@ -182,7 +182,7 @@ def _gathered(tensors: Sequence[Any], vector: Array | None) -> list[Array]:
     ]
 
 
-_run_by_jax = jax.jit(_run_steps, static_argnums=0)
+_run_by_jax = jax.jit(_run_steps, static_argnums=(0, 2))
 _gathered_by_jax = jax.jit(_gathered)
 
 

@@ -6,7 +6,7 @@ Costs are counted in multiplications, of which NumPy does about 2**30 in a secon
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,15 +45,21 @@ class Route:
     path: Path
     steps: tuple[Step, ...]
     labels: tuple[Labels, ...]
-    sliced: Labels = ()
+    sliced: Labels
+    # The nodes that differ from slice to slice. The others are contracted once.
+    varying: frozenset[int]
+
+    def _summed(self, cost: Callable[[Step], int]) -> int:
+        nodes = enumerate(self.steps, len(self.steps) + 1)
+        return sum(cost(step) << len(self.sliced) * (node in self.varying) for node, step in nodes)
 
     @functools.cached_property
     def products(self) -> int:
-        return sum(1 << len(step.involved) for step in self.steps) << len(self.sliced)
+        return self._summed(lambda step: 1 << len(step.involved))
 
-    @property
+    @functools.cached_property
     def work(self) -> int:
-        return self.products + (STEP_COST * len(self.steps) << len(self.sliced))
+        return self.products + self._summed(lambda _: STEP_COST)
 
     def work_on(self, batch: int) -> int:
         return self.work + self.products * (batch - 1)
@@ -107,8 +113,7 @@ def sliced_to(shape: Shape, route: Route, limit: int) -> Route | None:
             for labels in sets:
                 counts.update(dict.fromkeys(labels, 1 << len(labels)))
         choices = sorted(excess.keys() - set(shape[1]))
-        work = sum((1 << len(labels)) + STEP_COST for labels in involved) << len(sliced)
-        if not choices or work > MOST_WORK:
+        if not choices or limit + STEP_COST << len(sliced) > MOST_WORK:
             return None
         sliced.append(max(choices, key=lambda label: excess[label] * saved[label]))
         for labels in (*involved, *results):
@@ -128,6 +133,7 @@ def _traced(shape: Shape, path: Path, sliced: Labels) -> Route | None:
     inputs, output = shape
     labels = [tuple(label for label in term if label not in sliced) for term in inputs]
     uses = Counter(label for term in (*labels, output) for label in term)
+    varying = {node for node, term in enumerate(inputs) if term != labels[node]}
     waiting, steps = list(range(len(inputs))), list[Step]()
     for positions in path:
         node, *others = (waiting.pop(position) for position in sorted(positions, reverse=True))
@@ -140,6 +146,7 @@ def _traced(shape: Shape, path: Path, sliced: Labels) -> Route | None:
             is_last = len(steps) == len(inputs) - 1
             labels.append(output if is_last else tuple(i for i in dict.fromkeys(both) if uses[i]))
             uses.update(labels[-1])
+            varying.update([len(labels) - 1] * (node in varying or other in varying))
             node = len(labels) - 1
         waiting.append(node)
-    return Route(path, tuple(steps), tuple(labels), sliced)
+    return Route(path, tuple(steps), tuple(labels), sliced, frozenset(varying))

@@ -1,10 +1,12 @@
 import numpy as np
+import openqasm3
 import pytest
 from numpy.testing import assert_allclose
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 import tncircuit as tn
+from tncircuit.interchange.qasm import parsing
 
 HEADER = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\ncreg c[2];\n'
 HEADER_3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\nbit[2] c;\n'
@@ -73,6 +75,8 @@ def test_a_files_own_definition_wins():
             "classical control",
         ),
         (HEADER + 'include "other.inc";', "unsupported .* line 5: .*tn.load"),
+        (HEADER + "gate g(t) a { rx(1 / t) a; } g(0) q;", "malformed .* zero"),
+        (HEADER + f"x q[{10**30}];", "malformed .* line 5"),
         ("OPENQASM 4.0;", "unsupported"),
     ],
 )
@@ -94,6 +98,7 @@ BELL = [tn.H(0), tn.CNOT(0, 1)]
         ("const int n = 2; const float τ2 = sqrt(0.09) * 2**-1 * n; ry(τ2) q[n - 2];", RY),
         ("ry(arccos(cos(0.3)) + mod(7, 7) + 1 / 2 + floor(0.5)) q[0];", RY),
         ("angle[3] a = 5 * pi / 2 + 0.1; uint[2] u = 5; rz(a * u) q[-1];", [tn.RZ(1, np.pi / 2)]),
+        ("for int i in [0:2] for int j in [i:1] ry(0.1) q[0];", RY),
         ("for int i in [2:-1:1] { for float x in {0.04, 0.06} ry(x * i) q[0]; }", RY),
         (
             "int i=0; while (true) { i+=1; if (i==2) continue; if (i>4) break; ry(0.1) q[0]; }",
@@ -149,6 +154,11 @@ def test_other_ways_to_write_a_bell_pair(text):
     assert_allclose(tn.from_qasm(text).state(), tn.Circuit(2, BELL).state(), atol=1e-12)
 
 
+def test_the_quick_parse_gives_the_reference_tree():
+    text = HEADER_3 + "for int i in [0:1] { ctrl @ rx(-pi / 2**i + 1) q[i], q[1 - i]; }"
+    assert parsing._parsed_quickly(text) == openqasm3.parse(text)
+
+
 def test_inputs_become_named_parameters():
     body = "input angle t; input array[float, 2] x; gate g(a) r { ry(2 * a) r; rz(0.1) r; } "
     circuit = tn.from_qasm(HEADER_3 + body + "ctrl @ g(sin(t) * x[0]) q[1], q[0]; rx(x[1]) q[1];")
@@ -182,12 +192,13 @@ DOUBLING = "gate g0 a { }" + "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a; }}" fo
         + "f30();",
         HEADER_3 + "for int i in [0:10**30] { }",
         HEADER_3 + "for int i in [1:999] for int j in [1:999] for int k in [1:999] h q[0];",
+        HEADER_3 + "for int i in [1:2000] for int j in [1:i] { h q; x q; }",
         HEADER_3 + "while (true) h q[0];",
         HEADER_3 + "gate g a { g a; } g q[0];",
         HEADER_3 + "rx(9 ** 9 ** 9) q;",
         HEADER_3 + "array[int, 99999, 99999] a;",
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_limits_hold_before_anything_is_built(text, monkeypatch):
     monkeypatch.setattr(QuantumCircuit, "__init__", None)

@@ -71,10 +71,10 @@ def assert_equal_but_for_phase(found, expected):
 def assert_imports(circuit, languages=(qasm2, qasm3)):
     """Directly, and through each version of OpenQASM, whose exporters drop global phases."""
     expected = matrix_of(circuit)
-    for angles in (False, True):
-        assert_allclose(tn.from_qiskit(circuit, angles=angles).matrix(), expected, atol=1e-9)
+    assert_allclose(dense(tn.from_qiskit(circuit)), expected, atol=1e-9)
+    assert_allclose(tn.from_qiskit(circuit, angles=True).matrix(), expected, atol=1e-9)
     for language in languages:
-        assert_equal_but_for_phase(tn.from_qasm(exported(circuit, language)).matrix(), expected)
+        assert_equal_but_for_phase(dense(tn.from_qasm(exported(circuit, language))), expected)
 
 
 def exported(circuit, language):
@@ -230,6 +230,7 @@ def test_loops_and_leading_resets_of_qiskits():
         tn.from_qiskit(circuit)
 
 
+@pytest.mark.filterwarnings("ignore:.*annotated:DeprecationWarning")  # From qasm3.loads.
 @settings(max_examples=5)
 @given(seeds)
 def test_named_gates_export_whole(seed):

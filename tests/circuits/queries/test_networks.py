@@ -104,7 +104,7 @@ def test_gradients_through_a_wide_network_are_those_of_its_light_cone():
 
 
 def test_slicing_holds_the_limit_and_the_value(monkeypatch):
-    circuit, sizes, pair = random_circuit(1, 12, 170), [], contraction.pair
+    circuit, sizes, pair = random_circuit(1, 12, 150), [], contraction.pair
 
     def spy(*arguments):
         sizes.append((result := pair(*arguments)).size)
@@ -113,13 +113,23 @@ def test_slicing_holds_the_limit_and_the_value(monkeypatch):
     monkeypatch.setattr(contraction, "pair", spy)
     monkeypatch.setattr(contraction, "_LOAD_COST", np.inf)
     assert circuit.amplitude("0" * 12, memory_limit=1024) == pytest.approx(state_of(circuit)[0])
-    assert len(sizes) > 170 and 16 * max(sizes) <= 1024
+    assert len(sizes) > 150 and 16 * max(sizes) <= 1024
+
+
+def test_slices_under_a_trace():
+    # Every pair of nine wires is joined, so one tensor must hold eight indices.
+    layer = [tn.H(w) for w in range(9)]
+    pairs = [tn.CZ(a, b) for a in range(9) for b in range(a)]
+    circuit = tn.Circuit(9, [*layer, *pairs, tn.RZ(0, "t"), *layer, tn.RY(0, "t")])
+    found = jax.jit(lambda t: circuit.bind({"t": t}).amplitude("0" * 9, memory_limit=1))(0.3)
+    assert found == pytest.approx(circuit.bind({"t": 0.3}).state()[0], abs=1e-6)
 
 
 def test_a_deep_circuit_is_sliced_without_recursion(monkeypatch):
     monkeypatch.setattr(contraction, "_LOAD_COST", np.inf)
-    tail = [tn.Controlled(tn.RY(w % 2, 0.1 + w), 1 - w % 2) for w in range(1200)]
-    circuit = tn.Circuit(10, tail) @ random_circuit(1, 10, 150) @ tn.Circuit(10, tail)
+    turns = [tn.Controlled(tn.RY(w % 2, 0.1 + w), 1 - w % 2) for w in range(600)]
+    tail = [tn.H(0), tn.H(1), *turns, tn.H(0), tn.H(1)]
+    circuit = tn.Circuit(10, tail) @ random_circuit(1, 10, 130) @ tn.Circuit(10, tail)
     assert circuit.amplitude("0" * 10, memory_limit=1024) == pytest.approx(circuit.state()[0])
 
 

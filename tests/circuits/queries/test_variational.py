@@ -28,6 +28,7 @@ def test_energy_and_gradient(ansatz, hamiltonian):
         return Statevector(ansatz.assign_parameters(values)).expectation_value(hamiltonian).real
 
     ours = jax.jit(jax.value_and_grad(lambda named: circuit.bind(named).expectation(hamiltonian)))
-    energy, gradient = ours(dict(zip(names, point, strict=True)))
+    vectors = sorted({name.partition("[")[0] for name in names})
+    energy, gradient = ours(dict(zip(vectors, np.split(point, len(vectors)), strict=True)))
     slopes = [(theirs(point + h) - theirs(point - h)) / 2e-5 for h in 1e-5 * np.eye(len(names))]
-    assert_allclose([energy, *map(gradient.get, names)], [theirs(point), *slopes], atol=5e-5)
+    assert_allclose(np.hstack([energy, *gradient.values()]), [theirs(point), *slopes], atol=5e-5)

@@ -15,7 +15,7 @@ _SIGNS_OF_THREE = re.compile(
 
 def read_qasm(text: str, angles: bool, folder: Path | None = None) -> Imported:
     """`folder` is the one in which includes are looked for."""
-    import_extra("qiskit", "qiskit")
+    qiskit = import_extra("qiskit", "qiskit")
     code = code_of(text, folder)
     header = re.match(r"\s*OPENQASM\s+(\d+)", code)
     version = header[1] if header else "3" if _SIGNS_OF_THREE.search(code) else "2"
@@ -35,3 +35,5 @@ def read_qasm(text: str, angles: bool, folder: Path | None = None) -> Imported:
         return read_qiskit(circuit, angles, fixed)
     except NotUnitary as error:
         raise NotUnitary(f"line {lines[error.index]}: {error}", error.index) from None
+    except qiskit.qasm2.QASM2ParseError as error:  # A definition is evaluated only when it is used.
+        raise ValueError(f"malformed OpenQASM 2: in a gate's definition, {error.message}") from None

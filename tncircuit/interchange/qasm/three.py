@@ -3,19 +3,16 @@
 Qiskit's own importer binds a gate's arguments in alphabetical order, and reads no constants.
 """
 
-import contextlib
-import io
-import re
 from collections.abc import Sequence
 from typing import Any
 
-import openqasm3
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Clbit, Gate, Measure, Reset
 
 from tncircuit.interchange.definitions import check_size
 from tncircuit.interchange.qasm.classical import Malformed, NotKnown, Unsupported, is_input
 from tncircuit.interchange.qasm.interpreter import Call, Interpreter
+from tncircuit.interchange.qasm.parsing import parsed
 from tncircuit.interchange.qasm.source import error_at
 from tncircuit.interchange.qiskit_reader import NotUnitary
 from tncircuit.interchange.qiskit_writer import standard_classes, with_controls
@@ -28,9 +25,11 @@ Steps = list[tuple[Any, Sequence[int]]]
 
 def parse_three(code: str, angles: bool) -> tuple[Any, list[int], set[int]]:
     """A Qiskit circuit, the line of each instruction, and those that have no angles."""
-    program, interpreter = _parsed(code), Interpreter()
+    program, interpreter = parsed(code), Interpreter()
+    has_run = False
     try:
         interpreter.run(program)
+        has_run = True
         circuit, lines, fixed = _empty_circuit(interpreter), list[int](), set[int]()
         keeps_angles = angles or any(map(_has_inputs, interpreter.calls))
         for call in interpreter.calls:
@@ -55,28 +54,8 @@ def parse_three(code: str, angles: bool) -> tuple[Any, list[int], set[int]]:
             interpreter.line, "unsupported", 3, "calls nest past Python's limit"
         ) from None
     except (Malformed, ArithmeticError, TypeError, ValueError, IndexError) as error:
-        problem = "unsupported" if "limit" in str(error) else "malformed"
+        problem = "unsupported" if has_run else "malformed"
         raise error_at(interpreter.line, problem, 3, str(error)) from None
-
-
-def _parsed(code: str) -> Any:
-    try:
-        # The lexer prints its complaints.
-        with contextlib.redirect_stderr(io.StringIO()):
-            return openqasm3.parse(code)
-    except RecursionError:
-        raise ValueError("unsupported OpenQASM 3: a statement nests past Python's limit") from None
-    except Exception as error:  # The parser lets ANTLR's errors through.
-        message = re.sub(r"^L?(\d+)(?:,|:C)(\d+):", r"line \1, column \2:", _place_and_cause(error))
-        raise ValueError(f"malformed OpenQASM 3: {message}") from None
-
-
-def _place_and_cause(error: BaseException) -> str:
-    cause = error.__cause__
-    for detail in (cause, *getattr(cause, "args", ())):
-        if token := getattr(detail, "offendingToken", None):
-            return f"{token.line},{token.column}: unexpected {token.text!r}"
-    return str(error)
 
 
 def _empty_circuit(interpreter: Interpreter) -> Any:

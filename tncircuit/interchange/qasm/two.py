@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from tncircuit.interchange.definitions import check_size
+from tncircuit.interchange.qasm.source import error_at
 from tncircuit.records import MOST_GATES, MOST_WIRES
 
 _STATEMENT = re.compile(r"\s*(?:if\s*\([^;{}()]*\)\s*)?(\w*)([^;{}]*)([;{}]|\Z)")
@@ -35,6 +36,10 @@ def parse_two(code: str) -> tuple[Any, list[int]]:
     for name in declared & _SPECIAL_NAMES:
         fresh = name + "_" * (1 + max(map(len, re.findall(rf"\b{name}(_*)", code))))
         code = re.sub(rf"\b{name}\b", fresh, code)
+    if huge := re.search(r"\[\s*\d{19}", code):  # Qiskit's lexer would abort.
+        raise error_at(
+            code.count("\n", 0, huge.start()) + 1, "malformed", 2, "an index is too large"
+        )
     # Many files use gates that Qiskit once added to qelib1.inc. A file's own name wins.
     idle = qasm2.CustomInstruction("u0", 1, 1, lambda _: IGate(), builtin=True)
     legacy = {gate.name: gate for gate in (*qasm2.LEGACY_CUSTOM_INSTRUCTIONS, idle)}

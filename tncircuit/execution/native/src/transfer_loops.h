@@ -47,25 +47,57 @@ struct Entries {
   }
 };
 
+// The squares of a turned transfer. A lane's entries are two vectors, or one if they are real, and
+// each of these halves is transposed on its own, which parts interleaved numbers on the way.
+template <Format kFormat>
+struct Squares {
+  static constexpr int kHalves = kFormat == Format::kReal ? 1 : 2;
+  static constexpr bool kInterleaved = kFormat == Format::kInterleaved;
+  // An empty lane stands at the first one: it is read as zero, and written before that one is.
+  Real* lanes[kLanes];
+  Index second_half, rows[kLanes];
+  Vector gains[2];
+
+  Squares(const Transfer& transfer, const Port<Real>& port)
+      : second_half(kInterleaved ? kLanes : port.plane) {
+    const Entries<kFormat> array(port);
+    Mask is_full = {};
+    for (int lane = 0; lane < kLanes; ++lane) {
+      is_full[lane] = -(lane < port.lanes);
+      lanes[lane] = array.at(transfer.lane_offsets[lane < port.lanes ? lane : 0]);
+      rows[lane] = transfer.row_offsets[lane];
+    }
+    gains[0] = where(is_full, array.real_gain, Vector{});
+    gains[1] = where(is_full, array.imaginary_gain, Vector{});
+  }
+
+  TN_INLINE Real* in_array(Index entry, int half, int lane) const {
+    return lanes[lane] + (kInterleaved ? 2 * entry : entry) + half * second_half;
+  }
+  static constexpr int part(int half, int row) { return kInterleaved ? row % 2 : half; }
+  TN_INLINE Index in_block(int half, int row) const {
+    return rows[kInterleaved ? (half * kLanes + row) / 2 : row] + part(half, row) * kLanes;
+  }
+};
+
 template <Format kFormat>
 void load_as(const Transfer& transfer, const Port<Real>& port, Real* block) {
   const Entries<kFormat> array(port);
   const int lanes = port.lanes;
   if (transfer.access == Access::kTurned) {
+    const Squares<kFormat> squares(transfer, port);
     along(transfer.walk, [&](Index at, Index entry) __attribute__((always_inline)) {
-      Vector re[kLanes], im[kLanes];
-      TN_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
-        const Complex row =
-            lane < lanes ? array.get(entry + transfer.lane_offsets[lane]) : Complex{};
-        re[lane] = row.re;
-        im[lane] = row.im;
+      TN_UNROLL for (int half = 0; half < 2; ++half) {
+        Vector square[kLanes] = {};
+        if (half < squares.kHalves) {
+          TN_UNROLL for (int lane = 0; lane < kLanes; ++lane) square[lane] =
+              read(squares.in_array(entry, half, lane));
+          transpose(square);
+        }
+        TN_UNROLL for (int row = 0; row < kLanes; ++row)
+            write(block + at + squares.in_block(half, row),
+                  squares.gains[squares.part(half, row)] * square[row]);
       }
-      transpose(re);
-      TN_UNROLL for (int row = 0; row < kLanes; ++row)
-          write(block + at + transfer.row_offsets[row], re[row]);
-      if constexpr (kFormat != Format::kReal) transpose(im);
-      TN_UNROLL for (int row = 0; row < kLanes; ++row)
-          write(block + at + transfer.row_offsets[row] + kLanes, im[row]);
     });
   } else if (transfer.access == Access::kDirect && lanes == kLanes) {
     along(transfer.walk,
@@ -88,16 +120,16 @@ void store_as(const Transfer& transfer, const Port<Real>& port, const Real* bloc
   const Entries<kFormat> array(port);
   const int lanes = port.lanes;
   if (transfer.access == Access::kTurned) {
+    const Squares<kFormat> squares(transfer, port);
     along(transfer.walk, [&](Index at, Index entry) __attribute__((always_inline)) {
-      Vector re[kLanes], im[kLanes];
-      TN_UNROLL for (int row = 0; row < kLanes; ++row) re[row] =
-          read(block + at + transfer.row_offsets[row]);
-      transpose(re);
-      TN_UNROLL for (int row = 0; row < kLanes; ++row) im[row] =
-          read(block + at + transfer.row_offsets[row] + kLanes);
-      transpose(im);
-      TN_UNROLL for (int lane = 0; lane < kLanes; ++lane) if (lane < lanes)
-          array.put(entry + transfer.lane_offsets[lane], {re[lane], im[lane]});
+      TN_UNROLL for (int half = 0; half < squares.kHalves; ++half) {
+        Vector square[kLanes];
+        TN_UNROLL for (int row = 0; row < kLanes; ++row) square[row] =
+            squares.gains[squares.part(half, row)] * read(block + at + squares.in_block(half, row));
+        transpose(square);
+        TN_UNROLL for (int lane = kLanes - 1; lane >= 0; --lane)
+            write(squares.in_array(entry, half, lane), square[lane]);
+      }
     });
   } else if (transfer.access == Access::kDirect && lanes == kLanes) {
     along(transfer.walk,

@@ -39,13 +39,27 @@ class Overview:
         )
         return dataclasses.replace(self, guide=self.guide[:, down[:, None], across])
 
+    def remade(self, values: Pixels, observed: Mask) -> "Overview":
+        """With a guide from these normalised samples alone, so that it gives away no others."""
+        means, counts = summarise(values, observed)[:2].astype(np.float32)
+        return dataclasses.replace(self, guide=pyramid.interpolate(means * counts, counts, _SWEEPS))
+
+    @property
+    def extent(self) -> Pixels:
+        return np.asarray(self.high - self.low)
+
+    @property
+    def scale(self) -> Pixels:
+        """What values are divided by."""
+        return _scale(self.low, self.high)
+
     def normalised(self, values: Pixels) -> Pixels:
-        result: Pixels = (values - self.mean) / _scale(self.low, self.high)
+        result: Pixels = (values - self.mean) / self.scale
         return result.astype(np.float32)
 
     def restored(self, normalised: Pixels) -> Pixels:
         """The inverse of `normalised`, held within the range of the observed values."""
-        values = normalised * _scale(self.low, self.high) + self.mean
+        values = normalised * self.scale + self.mean
         return np.clip(values, self.low, self.high)
 
 

@@ -22,6 +22,16 @@ def scan_lines(shape: Shape, rng: np.random.Generator) -> Mask:
     return np.broadcast_to(np.expand_dims(kept, 1 - int(axis)), shape).copy()
 
 
+def line_hop(shape: Shape, rng: np.random.Generator, band: int = 10) -> Mask:
+    """A beam that crosses each band of rows once, going up or down by at most one a column."""
+    tops = np.arange(0, shape[0], band)
+    walk = rng.integers(band, size=len(tops)) + rng.integers(-1, 2, (shape[1], len(tops))).cumsum(0)
+    rows = np.minimum(walk % (2 * band), 2 * band - 1 - walk % (2 * band))
+    observed = np.zeros(shape, bool)
+    observed[np.minimum(tops + rows, shape[0] - 1), np.arange(shape[1])[:, None]] = True
+    return observed
+
+
 def grid(shape: Shape, rng: np.random.Generator) -> Mask:
     """Samples on a regular lattice."""
     pitch = rng.choice([2, 2, 3, 3, 4, 4, 5, 6, 8])

@@ -25,7 +25,7 @@ def to_unit_range(image: Pixels) -> Pixels:
     """float32 in [0, 1]: 8-bit values over 255, and anything outside [0, 1] by its own range."""
     if image.dtype == np.uint8:
         return image.astype(np.float32) / 255
-    low, high = float(image.min()), float(image.max())
+    low, high = float(np.nanmin(image)), float(np.nanmax(image))
     if low >= 0 and high <= 1:
         return image.astype(np.float32)
     return ((image.astype(np.float64) - low) / (high - low or 1)).astype(np.float32)

@@ -1,9 +1,9 @@
 """The tile solver as a `Model`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import jax
 import numpy as np
@@ -23,6 +23,8 @@ from inpainting.models.tiles.solver import Scale, solve
 HALO = 32
 CORES = (64, 256, 512)
 
+_Derived = TypeVar("_Derived")
+
 
 @dataclass(frozen=True, eq=False)
 class TileModel(TrainedModel):
@@ -37,6 +39,7 @@ class TileModel(TrainedModel):
     parameters: Sequence[Mapping[str, Array]] = field(repr=False)
     offsets: Int[Array, "sizes rounds 2"] = field(repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _kept: dict[str, tuple[bytes, Any]] = field(default_factory=dict, repr=False, init=False)
 
     def layout(self, shape: tuple[int, int]) -> Layout:
         """The core that covers the image with the least work."""
@@ -45,7 +48,7 @@ class TileModel(TrainedModel):
 
     def estimate(self, canvas: Canvas) -> Pixels:
         values, observed, overview = canvas
-        scales = self._present_scales()
+        scales = self.present(self.scales)
 
         def solved(*arrays: Pixels) -> Pixels:
             problem = pose(arrays[0], arrays[1], arrays[2], overview.mixing, overview.related)
@@ -64,21 +67,27 @@ class TileModel(TrainedModel):
         """The numbers that `solve` reads."""
         return [to_scale(*pair) for pair in zip(self.parameters, self.offsets, strict=True)]
 
-    def _present_scales(self) -> list[Scale]:
-        """`scales`, kept for as long as nobody changes the parameters in place."""
+    def present(self, derive: Callable[[], _Derived]) -> _Derived:
+        """A method's result, kept for as long as nobody changes the parameters in place."""
         leaves = jax.tree.leaves((self.parameters, self.offsets))
         numbers = b"".join(np.asarray(leaf).tobytes() for leaf in leaves)
-        kept = vars(self).get("_kept")
+        kept = self._kept.get(derive.__name__)
         if kept is None or kept[0] != numbers:
-            kept = vars(self)["_kept"] = numbers, self.scales()
-        return list(kept[1])
+            kept = self._kept[derive.__name__] = numbers, derive()
+        return kept[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": {}}
+
+    def arrays(self) -> Arrays:
+        arrays = {"offsets": np.asarray(self.offsets)}
+        for index, part in enumerate(self.parameters):
+            arrays |= {f"{index}/{name}": np.asarray(array) for name, array in part.items()}
+        return arrays
 
     def to_record(self) -> tuple[Header, Arrays]:
-        arrays = {"offsets": np.asarray(self.offsets)}
-        for index, scale in enumerate(self.parameters):
-            arrays |= {f"{index}/{name}": np.asarray(array) for name, array in scale.items()}
         widths = [(2 * len(scale["window"]), len(scale["encode"])) for scale in self.parameters]
-        return {"widths": widths}, arrays
+        return {"widths": widths}, self.arrays()
 
     @classmethod
     def from_record(cls, header: Header, arrays: Arrays) -> Self:
@@ -87,21 +96,25 @@ class TileModel(TrainedModel):
             raise ValueError(
                 "the limits are tiles of 8, 16 or 32 pixels, 256 rounds and a width of 256"
             )
-        like = untrained(0, widths, rounds)
+        return cls(*checked_like(untrained(0, widths, rounds), arrays), dict(header["training"]))
 
-        def checked(name: str, expected: Array) -> Array:
-            array = arrays[name]
-            if array.shape != expected.shape or array.dtype.kind != expected.dtype.kind:
-                raise ValueError(f"{name} must be {expected.dtype} of shape {expected.shape}")
-            if not np.isfinite(array).all():
-                raise ValueError(f"{name} holds NaN or infinity")
-            return array.astype(expected.dtype, copy=False)
 
-        parameters = [
-            {name: checked(f"{index}/{name}", expected) for name, expected in scale.items()}
-            for index, scale in enumerate(like.parameters)
-        ]
-        return cls(parameters, checked("offsets", like.offsets), dict(header["training"]))
+def checked_like(like: TileModel, arrays: Arrays) -> tuple[list[dict[str, Array]], Array]:
+    """A file's parameters and offsets, if they have the shapes that `like` has."""
+
+    def checked(name: str, expected: Array) -> Array:
+        array = arrays[name]
+        if array.shape != expected.shape or array.dtype.kind != expected.dtype.kind:
+            raise ValueError(f"{name} must be {expected.dtype} of shape {expected.shape}")
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} holds NaN or infinity")
+        return array.astype(expected.dtype, copy=False)
+
+    parameters = [
+        {name: checked(f"{index}/{name}", expected) for name, expected in part.items()}
+        for index, part in enumerate(like.parameters)
+    ]
+    return parameters, checked("offsets", like.offsets)
 
 
 def untrained(seed: int = 0, widths: Mapping[int, int] = WIDTHS, rounds: int = ROUNDS) -> TileModel:

@@ -1,24 +1,25 @@
-"""The unrolled solver: pull towards the data, then shrink the spectra of overlapping tiles.
-
-The canvas is treated as a torus. Arrays of tiles keep the tiles on their last axes, so that every
-transform and every layer is a plain matrix product.
-"""
+"""The unrolled solver: pull towards the data, then shrink the spectra of overlapping tiles."""
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Float, Int
 
 from inpainting.images.arrays import Array, full_precision
+from inpainting.models.tiles.grid import mix, on_columns, overlap_add, split, tile_means
 from inpainting.models.tiles.problem import Image, Problem
 
 # Five describe a tile's mask, two its energy, and three its place among the channels.
 N_TILE_FEATURES = 10
 
 _TINY = 1e-14
+
+# `tiles` counts channels, then tiles down, then tiles across.
+Spectra: TypeAlias = Float[Array, "side/2 2 side tiles"]
+ByFrequency: TypeAlias = Float[Array, "frequencies tiles"]
 
 
 class Layers(NamedTuple):
@@ -81,41 +82,48 @@ def solve(scales: Sequence[Scale], problem: Problem) -> Image:
 
 def take_step(layers: Layers, step: Step, problem: Problem, state: State) -> State:
     residual = problem.observed * (problem.data - state.estimate) + step.memory * state.residual
-    # A sample speaks for the pixels around it that have none, so its pull falls with the density.
+    pull = pull_of(step, problem, residual)
+    pulled = state.estimate + pull + step.momentum * (state.estimate - state.previous)
+    spectra = analyze(step, problem, pulled)
+    level, features = describe(step, problem, spectra, pull)
+    score = scores(layers, step, level, summarise(layers, step, level, features))
+    return State(pulled - removed(step, problem, spectra, score), state.estimate, residual)
+
+
+def pull_of(step: Step, problem: Problem, residual: Image) -> Image:
+    """A sample speaks for the pixels around it that have none, so its pull falls with density."""
     spread = jnp.exp(step.spread)
-    pull = residual / (
+    return residual / (
         spread[0] + sum(s * d for s, d in zip(spread[1:], problem.densities, strict=True))
     )
-    pulled = state.estimate + pull + step.momentum * (state.estimate - state.previous)
 
-    def to_tile_grid(image: Array) -> Array:
-        return jnp.roll(_mix(problem.mixing, image), step.offset, (1, 2))
 
+def analyze(step: Step, problem: Problem, image: Image) -> Spectra:
     side = step.rows.shape[-1]
-    tiles = _split(to_tile_grid(pulled), side)
-    spectra = _on_columns(step.columns, step.rows @ tiles.reshape(side, -1))
-    spectra = spectra.reshape(side // 2, 2, side, -1)
-    energy = (spectra[:, 0] ** 2 + spectra[:, 1] ** 2).reshape(side * side // 2, -1)
-    noise = _tile_means(to_tile_grid(pull) ** 2, side)
-    share = _share_removed(layers, step, energy, noise, problem.coverage[side], problem.related)
-    removed = (spectra * share.reshape(side // 2, 1, side, -1)).reshape(side, -1)
-    removed = step.rows_back @ _on_columns(step.columns_back, removed)
-    removed = jnp.roll(_overlap_add(removed.reshape(tiles.shape)), -step.offset, (1, 2))
-    return State(pulled - _mix(problem.mixing.T, removed), state.estimate, residual)
+    tiles = split(_on_grid(step, problem, image), side)
+    spectra = on_columns(step.columns, step.rows @ tiles.reshape(side, -1))
+    return spectra.reshape(side // 2, 2, side, -1)
 
 
-def _share_removed(
-    layers: Layers,
-    step: Step,
-    energy: Float[Array, "frequencies channels*down*across"],
-    noise: Float[Array, "channels down across"],
-    coverage: Float[Array, "6 channels down across"],
-    related: Float[Array, "channels channels"],
-) -> Float[Array, "frequencies channels*down*across"]:
-    """How much of each coefficient to take away, between 0 and 1.
+def energies(spectra: Spectra) -> ByFrequency:
+    return (spectra[:, 0] ** 2 + spectra[:, 1] ** 2).reshape(-1, spectra.shape[-1])
 
-    It depends on ratios of energies only, so the solver follows any scaling of the input.
+
+class Features(NamedTuple):
+    numbers: Float[Array, "features channels down across"]
+    reference: Float[Array, "channels down across"]  # The energy that levels are measured against.
+
+
+def describe(
+    step: Step, problem: Problem, spectra: Spectra, pull: Image
+) -> tuple[ByFrequency, Features]:
+    """Each coefficient's log energy, and what else is known of each tile.
+
+    All are ratios of energies, so the solver follows any scaling of the input.
     """
+    side, energy = step.rows.shape[-1], energies(spectra)
+    noise = tile_means(_on_grid(step, problem, pull) ** 2, side)
+    coverage, related = problem.coverage[side], problem.related
     total = energy.mean(0).reshape(noise.shape) + _TINY
     reference = noise + 0.01 * total
     level = jnp.log(energy * (1 / reference).ravel() + 0.03)
@@ -126,66 +134,53 @@ def _share_removed(
     ]
     if (channels := len(total)) > 1:
         # A component with little of the energy, such as chroma, borrows its relatives' spectrum.
-        share = total / _mix(related, total)
+        share = total / mix(related, total)
         minor = 1 - share
         stacked = jnp.broadcast_to(related, (len(energy), channels, channels))
         pooled = (stacked @ energy.reshape(len(energy), channels, -1)).reshape(energy.shape)
-        pooled = jnp.log(pooled * (1 / _mix(related, reference)).ravel() + 0.03)
+        pooled = jnp.log(pooled * (1 / mix(related, reference)).ravel() + 0.03)
         level += step.borrowing * minor.ravel() * (pooled - level)
         features += [minor, minor * coverage[5], minor * jnp.log(share) / 4]
-    described = jnp.stack(features).reshape(len(features), -1)
+    return level, Features(jnp.stack(features), reference)
+
+
+def summarise(
+    layers: Layers, step: Step, level: ByFrequency, features: Features, advice: Array | float = 0
+) -> Float[Array, "width tiles"]:
+    """What a tile and its four neighbours show. `advice` is added to what the tile itself does."""
+    described = features.numbers.reshape(len(features.numbers), -1)
     own = jax.nn.relu(
         layers.encode @ level
-        + layers.describe[:, : len(features)] @ described
+        + layers.describe[:, : len(described)] @ described
         + step.own_bias[:, None]
+        + advice
     )
-    grid = own.reshape(-1, *total.shape)
+    grid = own.reshape(-1, *features.reference.shape)
     around = jnp.concatenate([grid, *(jnp.roll(grid, k, axis) for k in (1, -1) for axis in (2, 3))])
-    context = own + jax.nn.relu(
+    return own + jax.nn.relu(
         layers.gather @ around.reshape(len(around), -1) + step.context_bias[:, None]
     )
-    score = (
-        layers.decode @ (context * step.context_gain[:, None])
+
+
+def scores(layers: Layers, step: Step, level: ByFrequency, summary: Array) -> ByFrequency:
+    """High for a coefficient to keep, and low for one to remove."""
+    return (
+        layers.decode @ (summary * step.context_gain[:, None])
         + step.slope[:, None] * level
         + step.threshold[:, None]
     )
+
+
+def removed(step: Step, problem: Problem, spectra: Spectra, score: ByFrequency) -> Image:
+    """The image of what the scores take away: between none and all of each coefficient."""
+    side, (channels, height, width) = step.rows.shape[-1], problem.data.shape
     # A sigmoid without the cost of an exponential.
-    return 0.5 - 0.5 * score * jax.lax.rsqrt(4 + score * score)
+    share = 0.5 - 0.5 * score * jax.lax.rsqrt(4 + score * score)
+    parts = (spectra * share.reshape(side // 2, 1, side, -1)).reshape(side, -1)
+    tiles = step.rows_back @ on_columns(step.columns_back, parts)
+    image = overlap_add(tiles.reshape(side, side, channels, 2 * height // side, 2 * width // side))
+    return mix(problem.mixing.T, jnp.roll(image, -step.offset, (1, 2)))
 
 
-def _on_columns(matrix: Array, spectra: Array) -> Array:
-    """Multiply each row frequency's (part, column) axes. A stack of matrices saves two copies."""
-    stacked = jnp.broadcast_to(matrix, (len(spectra) // 2, *matrix.shape))
-    return (stacked @ spectra.reshape(*stacked.shape[:2], -1)).reshape(spectra.shape)
-
-
-def _mix(matrix: Array, image: Array) -> Array:
-    if len(image) == 1:
-        return image
-    return (matrix @ image.reshape(len(image), -1)).reshape(image.shape)
-
-
-def _split(image: Array, side: int) -> Array:
-    """(channels, height, width) to half-overlapping tiles (side, side, channels, down, across)."""
-    channels, height, width = image.shape
-    half = side // 2
-    blocks = image.reshape(channels, height // half, half, width // half, half)
-    blocks = blocks.transpose(2, 4, 0, 1, 3)
-    blocks = jnp.concatenate([blocks, jnp.roll(blocks, -1, 4)], 1)
-    return jnp.concatenate([blocks, jnp.roll(blocks, -1, 3)], 0)
-
-
-def _overlap_add(tiles: Array) -> Array:
-    """The adjoint of `_split`."""
-    half, (channels, down) = len(tiles) // 2, tiles.shape[2:4]
-    tiles = tiles[:half] + jnp.roll(tiles[half:], 1, 3)
-    tiles = tiles[:, :half] + jnp.roll(tiles[:, half:], 1, 4)
-    return tiles.transpose(2, 3, 0, 4, 1).reshape(channels, down * half, -1)
-
-
-def _tile_means(image: Array, side: int) -> Array:
-    half = side // 2
-    sums = image.reshape(*image.shape[:-2], -1, half, image.shape[-1]).sum(-2)
-    sums = sums.reshape(*sums.shape[:-1], -1, half).sum(-1)
-    sums = sums + jnp.roll(sums, -1, -1)
-    return (sums + jnp.roll(sums, -1, -2)) / side**2
+def _on_grid(step: Step, problem: Problem, image: Image) -> Image:
+    return jnp.roll(mix(problem.mixing, image), step.offset, (1, 2))

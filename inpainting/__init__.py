@@ -1,6 +1,6 @@
 """Fill in an image from a few of its pixels, with trained circuits."""
 
-from inpainting.filling import inpaint
+from inpainting.filling import Reconstruction, inpaint, reconstruct
 from inpainting.models.catalogue import load_model, load_transform
 from inpainting.models.tiles.model import TileModel
 from inpainting.paper.evaluation.methods import Method
@@ -15,6 +15,7 @@ from inpainting.transforms.recovery import recover
 __all__ = [
     "CircuitTransform",
     "Method",
+    "Reconstruction",
     "TileModel",
     "TrainingDiverged",
     "Transform",
@@ -22,6 +23,7 @@ __all__ = [
     "inpaint",
     "load_model",
     "load_transform",
+    "reconstruct",
     "recover",
     "train",
     "train_transform",

@@ -4,17 +4,16 @@ import argparse
 import dataclasses
 import functools
 import itertools
-import operator
 from pathlib import Path
 
 from tqdm import tqdm
 
+from inpainting.cli.gap_options import add_gap_arguments, given_gaps
 from inpainting.cli.messages import check_output, describe, warn
-from inpainting.files import image_paths, no_data, visible_entries
+from inpainting.files import image_paths, report, visible_entries
 from inpainting.files.cluster import run_jobs
-from inpainting.files.coordinates import ORDERS
-from inpainting.files.gaps import Gaps, MaskSource
 from inpainting.files.jobs import Filled, FillJob, MaskFinder, fill_file
+from inpainting.filling.one_canvas import check_denoising
 from inpainting.models.catalogue import DEFAULT_MODEL, as_model
 
 _OVERWRITE = "choose another, or pass --overwrite"
@@ -24,32 +23,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, help="an image file, or a folder of them")
     add("-o", "--output", type=Path, required=True, help="the file, or folder, to write")
-    group = parser.add_mutually_exclusive_group()
-    mask = functools.partial(
-        group.add_argument, action="append", type=MaskSource.parse, metavar="MASK"
-    )
-    mask(
-        "--observed",
-        help="white where pixels are known: a mask image, a CSV list of pixels, a folder of either "
-        "named as the inputs, or a FITS extension such as '[DQ]' or 'other.fits[MASK]'",
-    )
-    mask("--missing", help="the same, white where they are to be filled")
+    add_gap_arguments(parser)
     repeated = functools.partial(add, action="append", default=[])
-    repeated("--flags", type=flag_bits, help="count only these flags of a mask, as in 4,16 or 0x14")
-    repeated("--no-data", type=number, metavar="VALUE", help="fill the pixels that have this value")
-    add(
-        "--transparent",
-        action="store_true",
-        help="fill transparent pixels too (the default without a mask)",
-    )
     repeated(
         "--extension",
         metavar="NAME",
         help="fill only this image of the file, as in SCI, SCI,2 or 3 (default: all with data)",
     )
-    add("--coordinates", choices=ORDERS, help="the column order of a CSV list that has no header")
-    add("--axes", help="the axis order if it is ambiguous, as in yxc, cyx or pyx (p for pages)")
     add("--model", default=DEFAULT_MODEL, metavar="NAME_OR_PATH", help="default: %(default)s")
+    add("--denoise", action="store_true", help="estimate the observed pixels too")
+    add("--float", action="store_true", help="write floats, not rounded to the input's integers")
+    add(
+        "--report",
+        type=Path,
+        metavar="FILE.png",
+        help="draw the samples, the result, its spectrum and its error (for a folder: a folder)",
+    )
     add(
         "--overwrite", action="store_true", help="allow replacing an input, and redo finished files"
     )
@@ -57,28 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Masks, --flags, --no-data and --extension may be repeated, and add up."
 
 
-def number(text: str) -> float:
-    if "," in text or "#" in text:  # A list and a decimal comma would look alike.
-        raise ValueError(text)
-    return no_data.parse(text)
-
-
-def flag_bits(text: str) -> int:
-    values = [int(part, 0) for part in text.replace("+", ",").split(",")]
-    if min(values) <= 0:
-        raise ValueError(text)
-    return functools.reduce(operator.or_, values)
-
-
 def run(options: argparse.Namespace) -> int:
-    gaps = Gaps(
-        options.observed or options.missing or (),
-        bool(options.observed),
-        functools.reduce(operator.or_, options.flags) if options.flags else None,
-        options.no_data,
-        options.transparent,
-        options.coordinates,
-    )
+    gaps = given_gaps(options)
     job = FillJob(
         options.input,
         options.output,
@@ -88,13 +57,18 @@ def run(options: argparse.Namespace) -> int:
         options.axes,
         options.extension,
         progress=True,
+        denoise=options.denoise,
+        as_float=options.float,
+        report=options.report,
     )
+    check_denoising(job.model, job.denoise)
     if options.input.is_dir():
         return _fill_folder(job, options.overwrite, options.scheduler)
     if options.scheduler:
         raise ValueError("--scheduler shares out the files of a folder: leave it out for one file")
     job = _with_masks(job, MaskFinder(gaps.masks))
     check_output(job.target, () if options.overwrite else job.inputs, _OVERWRITE)
+    _check_report(job)
     _report(job, fill_file(job))
     return 0
 
@@ -111,10 +85,17 @@ def _fill_folder(whole: FillJob, overwrite: bool, scheduler: str | None) -> int:
     _report_passed_over(whole.source, sources, [whole.target, *masks])
     # Workers may run in another directory.
     finder = MaskFinder([s._replace(path=s.path and s.path.absolute()) for s in whole.gaps.masks])
+    if whole.report:
+        if whole.report.suffix.lower() in report.SUFFIXES and not whole.report.is_dir():
+            raise ValueError("each image of a folder has its own report: give --report a folder")
+        whole.report.mkdir(parents=True, exist_ok=True)
     waiting, unmatched = [], []
     for path in sources:
         target = whole.target.absolute() / path.name
-        job = dataclasses.replace(whole, source=path.absolute(), target=target, progress=False)
+        drawing = whole.report and whole.report.absolute() / f"{path.name}.report.png"
+        job = dataclasses.replace(
+            whole, source=path.absolute(), target=target, report=drawing, progress=False
+        )
         try:
             job = _with_masks(job, finder)
         except ValueError as error:
@@ -136,6 +117,16 @@ def _fill_folder(whole: FillJob, overwrite: bool, scheduler: str | None) -> int:
     return 1 if failed else 0
 
 
+def _check_report(job: FillJob) -> None:
+    if job.report is None:
+        return
+    if job.report.suffix.lower() not in report.SUFFIXES:
+        raise ValueError(f"cannot draw {job.report}: end its name in {', '.join(report.SUFFIXES)}")
+    if job.report.resolve() == job.target.resolve():
+        raise ValueError(f"{job.report} is both the output and the report: choose another")
+    check_output(job.report, job.inputs)
+
+
 def _with_masks(job: FillJob, finder: MaskFinder) -> FillJob:
     gaps = dataclasses.replace(job.gaps, masks=finder.masks_for(job.source))
     return dataclasses.replace(job, gaps=gaps)
@@ -154,5 +145,7 @@ def _report(job: FillJob, filled: Filled) -> None:
     share = filled.share_observed
     digits = 1 if 0.001 < share < 0.999 or share == 1 else 4
     tqdm.write(f"{job.source.name}: {share:.{digits}%} of the pixels observed, wrote {job.target}")
+    for error in filled.errors:
+        tqdm.write(f"{job.source.name}: {error}")
     for warning in filled.warnings:
         warn(f"warning: {job.source.name}: {warning}")

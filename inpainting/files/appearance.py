@@ -97,6 +97,20 @@ def as_numbers(picture: Picture) -> Picture:
     return picture if picture.is_tinted else _looked_up(picture)
 
 
+def as_floats(picture: Picture) -> Picture:
+    """The same numbers, in the least float type that holds them all exactly."""
+    is_indexed = picture.palette is not None and not picture.is_tinted
+    if is_indexed or picture.alpha is not None or picture.colour in ("Lab", "cmyk"):
+        raise ValueError(
+            "--float is for measurements, and this image has a palette, transparency or inks: "
+            "leave it out"
+        )
+    pixels = picture.pixels.astype(np.promote_types(picture.pixels.dtype, np.float32))
+    return dataclasses.replace(
+        picture, pixels=pixels, bits=None, palette=None, transparent_colour=None
+    )
+
+
 def unsaid(picture: Picture, is_shown: bool, has_bands: bool) -> list[str]:
     """What the numbers mean, where a new file of them will not say so."""
     facts = {

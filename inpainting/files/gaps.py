@@ -55,7 +55,12 @@ class Sampled(NamedTuple):
 
 
 def read_with_gaps(
-    path: Path, gaps: Gaps, axes: str | None, extensions: Sequence[str], warn: Warn
+    path: Path,
+    gaps: Gaps,
+    axes: str | None,
+    extensions: Sequence[str],
+    warn: Warn,
+    needs_gaps: bool = True,
 ) -> tuple[Document, list[Sampled]]:
     """The file, and its chosen pictures with what is observed of each."""
     document = read_document(path)
@@ -93,7 +98,7 @@ def read_with_gaps(
         )
     is_told = gaps.masks or gaps.no_data or gaps.transparent
     could_tell = any(p.pixels.dtype.kind == "f" or p.no_data for p in pictures)
-    if not is_told and not could_tell and all(known.all() for _, known in sampled):
+    if needs_gaps and not is_told and not could_tell and all(known.all() for _, known in sampled):
         raise ValueError(
             f"nothing says which pixels of {path} to fill: pass --observed MASK, --missing MASK "
             "or --no-data VALUE"

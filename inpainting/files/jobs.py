@@ -1,20 +1,25 @@
 """Fills one image file, and finds its masks in a folder of them."""
 
 import collections
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from inpainting import files
-from inpainting.files import coordinates
+from inpainting.files import appearance, coordinates
 from inpainting.files.gaps import Gaps, MaskSource, Sampled, read_with_gaps
-from inpainting.files.pages import fill_picture
+from inpainting.files.pages import Treatment, fill_picture
+from inpainting.files.report import write_report
+from inpainting.filling.tally import Tally
 from inpainting.models.interface import Model
 
 # What other programs keep beside an image: georeferencing, overviews, masks and metadata.
 _APPENDED = (".aux.xml", ".msk", ".ovr", ".xmp")
 _REPLACING = (".tfw", ".tifw", ".pgw", ".jgw", ".wld", ".prj", ".xmp")
+
+_LITTLE_EXPLAINED = 0.1
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ class FillJob:
     axes: str | None = None
     extensions: Sequence[str] = ()
     progress: bool = False
+    denoise: bool = False
+    as_float: bool = False
+    report: Path | None = None
 
     @property
     def inputs(self) -> list[Path]:
@@ -36,7 +44,7 @@ class FillJob:
     def is_done(self) -> bool:
         """Outputs appear whole or not at all, so one newer than its inputs is finished."""
         try:
-            done = self.target.stat().st_mtime
+            done = min(path.stat().st_mtime for path in (self.target, self.report) if path)
             return all(path.stat().st_mtime <= done for path in self.inputs)
         except OSError:
             return False
@@ -45,11 +53,21 @@ class FillJob:
 class Filled(NamedTuple):
     share_observed: float
     warnings: list[str]
+    errors: list[str]  # For each image with gaps, the error to expect there.
 
 
 def fill_file(job: FillJob) -> Filled:
     notes: list[str] = []
-    document, sampled = read_with_gaps(job.source, job.gaps, job.axes, job.extensions, notes.append)
+    document, sampled = read_with_gaps(
+        job.source, job.gaps, job.axes, job.extensions, notes.append, needs_gaps=not job.denoise
+    )
+    if job.denoise and any(p.palette is not None and not p.is_tinted for p, _ in sampled):
+        raise ValueError(
+            f"{job.source} has a palette, which cannot hold denoised colours: convert it"
+        )
+    if job.as_float and any(picture.pixels.dtype.kind != "f" for picture, _ in sampled):
+        document = dataclasses.replace(document, rewrite=None)
+        sampled = [Sampled(appearance.as_floats(picture), known) for picture, known in sampled]
     files.check_writable(document, [picture for picture, _ in sampled], job.target)
     observed = sum(int(known.sum()) for _, known in sampled)
     total = sum(known.size for _, known in sampled)
@@ -57,20 +75,45 @@ def fill_file(job: FillJob) -> Filled:
         raise ValueError(
             f"nothing is observed, so there is nothing to fill from: {_why(job, sampled)}"
         )
-    if observed == total:
+    if observed == total and not job.denoise:
         notes.append("no pixel is marked as a gap, so nothing was filled")
-    pictures = []
+    pictures, errors, evidence, title = [], [], None, job.source.name
     for one in sampled:
         where = f"image {one.picture.label}: " if len(sampled) > 1 else ""
 
         def warn(text: str, where: str = where) -> None:
             notes.append(where + text)
 
-        pictures.append(fill_picture(one, job.gaps, job.model, job.progress, warn))
+        wants_evidence = job.report is not None and evidence is None
+        treatment = Treatment(job.model, job.denoise, job.progress, wants_evidence)
+        picture, tally, found = fill_picture(one, job.gaps, treatment, warn)
+        pictures.append(picture)
+        if tally is not None:
+            errors.append(where + _assessment(tally, warn))
+        if found is not None:
+            page = ", first filled page" * (len(one.known) > 1)
+            evidence, title = found, "\n".join([title + page, *errors[-1:] * (tally is not None)])
     notes += files.write_document(document, pictures, job.target)
     if beside := _sidecars(job.source):
         notes.append(f"not carried over: the separate file {', '.join(p.name for p in beside)}")
-    return Filled(observed / total, list(dict.fromkeys(notes)))
+    if job.report is not None and evidence is not None:
+        write_report(evidence, title, job.report)
+    elif job.report is not None:
+        notes.append("there is no report, as nothing was filled")
+    return Filled(observed / total, list(dict.fromkeys(notes)), errors)
+
+
+def _assessment(tally: Tally, warn: Callable[[str], None]) -> str:
+    explained = max(tally.explained(), 0)
+    if explained < _LITTLE_EXPLAINED:
+        warn(
+            "the samples predict little more than their mean does, so the gaps hold little but "
+            "noise or unresolved detail: trust no structure there without more samples"
+        )
+    return (
+        f"expected error in the gaps {tally.expected_error():.3g} (root mean square), "
+        f"{min(explained, 0.999):.1%} of their variance explained"
+    )
 
 
 class MaskFinder:

@@ -1,8 +1,8 @@
-"""Fills a picture's pages. This is the one place where a file's pixels go to `inpaint`."""
+"""Fills a picture's pages. This is the one place where a file's pixels are filled."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -10,15 +10,33 @@ from tqdm import tqdm
 from inpainting.files import appearance, no_data
 from inpainting.files.gaps import Gaps, Sampled
 from inpainting.files.picture import Picture
-from inpainting.filling import inpaint
-from inpainting.images.masks import InvertedMaskWarning, Mask, commonest_share, looks_inverted
+from inpainting.files.report import Evidence
+from inpainting.filling.in_memory import fill_in_memory
+from inpainting.filling.one_canvas import Request
+from inpainting.filling.tally import Tally
+from inpainting.images.masks import Mask, commonest_share, looks_inverted
 from inpainting.images.pixels import Pixels
 from inpainting.models.interface import Model
 
 
+class Treatment(NamedTuple):
+    model: Model
+    denoise: bool = False
+    progress: bool = False
+    gathers_evidence: bool = False
+
+
+class FilledPicture(NamedTuple):
+    """`tally` is None if there were no gaps. `evidence` is of the first page that was filled."""
+
+    picture: Picture
+    tally: Tally | None
+    evidence: Evidence | None
+
+
 def fill_picture(
-    sampled: Sampled, gaps: Gaps, model: Model, progress: bool, warn: Callable[[str], None]
-) -> Picture:
+    sampled: Sampled, gaps: Gaps, treatment: Treatment, warn: Callable[[str], None]
+) -> FilledPicture:
     """Fills the picture's own array. A page or channel with no samples is left, and reported."""
     picture, known = sampled
     pages, is_stack = picture.pages, len(known) > 1
@@ -28,11 +46,12 @@ def fill_picture(
         sampled_channels &= sampled_channels.all(1, keepdims=True)
     if blank := _blank_parts(sampled_channels):
         warn(f"nothing is observed in {blank}, which stays as it was")
-    for index in tqdm(
-        range(len(pages)), "filling", unit="page", disable=not (progress and is_stack)
-    ):
+    tallies, evidence = [], None
+    shows_pages = treatment.progress and is_stack
+    treatment = treatment._replace(progress=treatment.progress and not is_stack)
+    for index in tqdm(range(len(pages)), "filling", unit="page", disable=not shows_pages):
         page, seen, usable = pages[index], known[index], sampled_channels[index]
-        if (seen.all((0, 1)) | ~usable).all():
+        if not (usable & (treatment.denoise | ~seen.all((0, 1)))).any():
             continue
         levels, observed = appearance.to_levels(picture, page, seen)
         if _looks_inverted(levels, observed, picture.is_lossy) and gaps.masks:
@@ -40,10 +59,15 @@ def fill_picture(
                 "the mask looks inverted, as the pixels taken as observed are blank: "
                 "swap --observed and --missing"
             )
-        levels = _inpainted(levels, observed, model, progress and not is_stack)
+        levels, tally, found = _inpainted(levels, observed, treatment)
+        tallies.append(tally)
+        if found:
+            evidence, treatment = found, treatment._replace(gathers_evidence=False)
         if clear is not None:
             _make_opaque(picture, levels, clear[index, ..., 0])
         wanted = ~seen
+        if treatment.denoise:
+            wanted |= np.arange(len(usable)) != picture.alpha
         wanted &= usable
         np.copyto(page, appearance.from_levels(picture, levels, page, seen), where=wanted)
         _keep_off_no_data(picture, page, wanted, gaps)
@@ -52,25 +76,31 @@ def fill_picture(
         marked = picture.from_pages(
             picture.as_pages(picture.marked) & ~sampled_channels[:, None, None]
         )
-    return dataclasses.replace(picture.with_pages(pages), marked=marked)
+    result = dataclasses.replace(picture.with_pages(pages), marked=marked)
+    return FilledPicture(
+        result, None if known.all() or not tallies else Tally.of_channels(tallies), evidence
+    )
 
 
-def _inpainted(levels: Pixels, observed: Mask, model: Model, progress: bool) -> Pixels:
+def _inpainted(
+    levels: Pixels, observed: Mask, treatment: Treatment
+) -> tuple[Pixels, Tally, Evidence | None]:
     usable = observed.any((0, 1))
     chosen = slice(None) if usable.all() else usable
-    with warnings.catch_warnings(action="ignore", category=InvertedMaskWarning):
-        filled: Pixels = inpaint(
-            levels[..., chosen],
-            observed=observed[..., chosen],
-            model=model,
-            channel_axis=-1,
-            progress=progress,
-        )
+    values, known = (np.moveaxis(array[..., chosen], 2, 0) for array in (levels, observed))
+    model, denoise, progress, gathers_evidence = treatment
+    request = Request(model, levels.dtype, denoise, assess=True, keep_map=gathers_evidence)
+    filled, uncertainty, tally = fill_in_memory(request, values, known, progress)
+    assert tally is not None
+    evidence = None
+    if uncertainty is not None:
+        planes = (values.copy(), known, filled.copy(), uncertainty)
+        evidence = Evidence(*(np.moveaxis(array, 0, 2) for array in planes))
     if usable.all():
-        return filled
+        return np.moveaxis(filled, 0, 2), tally, evidence
     result = levels.copy()
-    result[..., chosen] = filled
-    return result
+    result[..., chosen] = np.moveaxis(filled, 0, 2)
+    return result, tally, evidence
 
 
 def _blank_parts(sampled_channels: Mask) -> str:
@@ -116,7 +146,11 @@ def _keep_off_no_data(picture: Picture, page: Pixels, filled: Mask, gaps: Gaps) 
         channel, new = page[..., index], filled[..., index]
         if index == picture.alpha or not new.any():
             continue
-        middle = float(np.median(channel[~new])) if values or picture.transparent_colour else 0.0
+        middle = (
+            float(np.median(channel if new.all() else channel[~new]))
+            if values or picture.transparent_colour
+            else 0.0
+        )
         for _ in range(len(values)):  # A step off one value may land on the next.
             for value in values:
                 no_data.step_off(channel, new & no_data.matches(channel, value), middle)

@@ -1,5 +1,5 @@
 """Fills an image with any `Model`: channels, canvases, and Dask."""
 
-from inpainting.filling.entry import inpaint
+from inpainting.filling.entry import Reconstruction, inpaint, reconstruct
 
-__all__ = ["inpaint"]
+__all__ = ["Reconstruction", "inpaint", "reconstruct"]

@@ -1,16 +1,29 @@
-"""Cuts an image into the canvases that a model asks for, and fills one of them."""
+"""Cuts an image into the canvases that a model asks for."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from inpainting.images.masks import Mask
-from inpainting.images.overview import Overview
-from inpainting.images.pixels import Pixels, cast_like, mirrored
-from inpainting.models.interface import Canvas, Layout, Model
+from inpainting.images.pixels import Pixels, mirrored
+from inpainting.models.interface import Layout, Model
 
-# The pixels that one canvas fills.
-Window = tuple[slice, slice]
+
+class Piece(NamedTuple):
+    """The `window` of the image that one canvas fills, and the `spans` of the canvas itself."""
+
+    window: tuple[slice, slice]
+    spans: tuple[range, range]
+
+    @property
+    def inside(self) -> tuple[slice, ...]:
+        """The window within a canvas of shape (channels, rows, columns)."""
+        pairs = zip(self.window, self.spans, strict=True)
+        return (slice(None), *(slice(w.start - s.start, w.stop - s.start) for w, s in pairs))
+
+    def indices(self, shape: tuple[int, ...]) -> list[Pixels]:
+        """The image's rows and columns under the canvas, mirrored where it overhangs."""
+        return [mirrored(*pair) for pair in zip(self.spans, shape, strict=True)]
 
 
 def channel_groups(channels: int, model: Model) -> list[slice]:
@@ -19,36 +32,15 @@ def channel_groups(channels: int, model: Model) -> list[slice]:
     return [slice(part[0], part[-1] + 1) for part in parts]
 
 
-def windows(shape: tuple[int, ...], layout: Layout) -> Iterator[Window]:
-    height, width = layout.core
-    for top in range(0, shape[0], height):
-        for left in range(0, shape[1], width):
-            yield slice(top, min(top + height, shape[0])), slice(left, min(left + width, shape[1]))
+def pieces(shape: tuple[int, ...], layout: Layout) -> list[Piece]:
+    down, across = (list(_cuts(*pair, layout)) for pair in zip(shape, layout.core, strict=True))
+    return [Piece((rows, columns), (a, b)) for rows, a in down for columns, b in across]
 
 
-def canvas_indices(window: Window, shape: tuple[int, ...], layout: Layout) -> list[Pixels]:
-    """The image's rows and columns under a window's canvas, mirrored where it overhangs."""
-    return [mirrored(*pair) for pair in zip(_spans(window, layout), shape, strict=True)]
-
-
-def fill_canvas(
-    model: Model, layout: Layout, overview: Overview, window: Window, values: Pixels, observed: Mask
-) -> Pixels:
-    """The finished pixels of `window`, from its canvas of shape (channels, rows, columns)."""
-    height, width = (part.stop - part.start for part in window)
-    inside = np.s_[:, layout.halo : layout.halo + height, layout.halo : layout.halo + width]
-    result = values[inside].copy()
-    if observed[inside].all():
-        return result
-    normalised = overview.normalised(np.where(observed, values, overview.mean))
-    estimate = model.estimate(Canvas(normalised, observed, overview.under(*_spans(window, layout))))
-    restored = cast_like(overview.restored(estimate[inside]), values.dtype)
-    np.copyto(result, restored, where=~observed[inside])
-    return result
-
-
-def _spans(window: Window, layout: Layout) -> list[range]:
-    return [
-        range(part.start - layout.halo, part.start + core + layout.halo)
-        for part, core in zip(window, layout.core, strict=True)
-    ]
+def _cuts(length: int, core: int, layout: Layout) -> Iterator[tuple[slice, range]]:
+    for first in range(0, length, core):
+        start, size = first - layout.halo, core + 2 * layout.halo
+        if not layout.overhangs:
+            size = min(size, length)
+            start = min(max(start, 0), length - size)
+        yield slice(first, min(first + core, length)), range(start, start + size)

@@ -11,6 +11,7 @@ import numpy as np
 import tncircuit as tn
 from inpainting.images.arrays import Array
 from inpainting.model_format import read_model
+from inpainting.models.hybrid.model import HybridModel
 from inpainting.models.interface import Model, TrainedModel
 from inpainting.models.tiles.model import TileModel
 from inpainting.models.transform import TransformModel
@@ -23,11 +24,12 @@ from inpainting.transforms.wavelets import WAVELETS, Wavelet
 
 _SHIPPED = Path(__file__).with_name("shipped")
 
-DEFAULT_MODEL = "qft-tiles"
+DEFAULT_MODEL = "qft-hybrid"
 
 # What a model file can hold, by its `kind`.
 KINDS: dict[str, type[TrainedModel | CircuitTransform]] = {
-    stored.kind: stored for stored in (TileModel, CircuitTransform, UnconstrainedTransform)
+    stored.kind: stored
+    for stored in (HybridModel, TileModel, CircuitTransform, UnconstrainedTransform)
 }
 
 # The paper's ladder, as arguments of `tn.qft`.

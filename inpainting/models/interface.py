@@ -18,11 +18,12 @@ class Layout(NamedTuple):
     """A canvas is a `core` of (rows, columns) to fill, and `halo` pixels of context on each side.
 
     Both are multiples of `overview.BLOCK`, but for a core that spans the image. The image is
-    mirrored where a canvas overhangs it, so `Layout(shape)` is the whole image and nothing more.
+    mirrored where a canvas `overhangs` it; otherwise the canvas is moved inside, and cut to fit.
     """
 
     core: tuple[int, int]
     halo: int = 0
+    overhangs: bool = True
 
 
 class Canvas(NamedTuple):
@@ -44,6 +45,9 @@ class Model(abc.ABC):
 
     # The most channels that one canvas may have, or None for all.
     joint_channels: ClassVar[int | None]
+
+    # Whether its estimate of an observed pixel is that pixel less its noise.
+    denoises: ClassVar[bool] = False
 
     @abc.abstractmethod
     def layout(self, shape: tuple[int, int]) -> Layout:

@@ -31,7 +31,7 @@ NAMES = (
     *("tensor-train", "nuclear-svp", "nuclear-apg"),
     *("butterfly", "butterfly-unconstrained", "transform-learning"),
     *("qft-phases", "qft-diagonals", "qft-rotations", "qft-tied"),
-    *("dft-soft", "linear", "qft-tiles"),
+    *("dft-soft", "linear", "qft-tiles", "qft-hybrid"),
 )
 
 _PER_IMAGE = {

@@ -55,7 +55,7 @@ def test_filling_nothing_is_a_warning_and_no_data_at_all_names_its_cause(fill):
 
 
 def test_a_refusal_comes_before_the_work(fill, monkeypatch):
-    monkeypatch.setattr("inpainting.files.pages.inpaint", pytest.fail)
+    monkeypatch.setattr("inpainting.files.pages.fill_in_memory", pytest.fail)
     np.save("in.npy", np.where(GAPS, np.nan, SCENE))
     assert "cannot hold float64" in fill("in.npy -o out.png", status=1)
 

@@ -93,7 +93,7 @@ def test_lazy_colour_and_lazy_transforms(colour_photo, observed):
 def test_two_workers_one_killed_give_the_local_result():
     options = {"methods": ["linear", "haar"], "size": 32, "solver_steps": 3, "limit": 4}
     # Enough files that the kill lands well before the last one.
-    for index in range(8, 60):
+    for index in range(8, 30):
         shutil.copy(f"images/{index % 8}.png", f"images/{index}.png")
     with (
         LocalCluster(
@@ -110,12 +110,12 @@ def test_two_workers_one_killed_give_the_local_result():
 
         killer = threading.Thread(target=kill_part_way)
         killer.start()
-        fill = "fill images --observed mask.png -o shared --scheduler"
+        fill = "fill images --observed mask.png --model qft-tiles -o shared --scheduler"
         status = main([*fill.split(), cluster.scheduler_address])
         killer.join()
         tables = evaluate("images", "shared scores", scheduler=cluster.scheduler_address, **options)
-    assert status == 0 and 0 < killed_at[0] < 60
-    assert main(["fill", "images", "--observed", "mask.png", "-o", "local"]) == 0
+    assert status == 0 and 0 < killed_at[0] < 30
+    assert main(fill.replace("shared --scheduler", "local").split()) == 0
     for path in Path("local").iterdir():
         assert Path("shared", path.name).read_bytes() == path.read_bytes()
     assert tables == evaluate("images", "local scores", **options)

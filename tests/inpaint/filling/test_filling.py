@@ -14,7 +14,7 @@ from inpainting import inpaint, load_model
 from inpainting.images.metrics import psnr
 from inpainting.images.patterns import PATTERNS
 from inpainting.models.compiling import quickly_compiled
-from inpainting.models.tiles.solver import solve
+from inpainting.models.hybrid.solver import solve
 from inpainting.paper.baselines.linear import linear_interpolation
 from tests.circuits.reference import seeds
 from tests.inpaint.stand_ins import Smooth, with_core
@@ -94,13 +94,21 @@ def test_every_way_to_mark_gaps_agrees(photo, observed):
         assert_array_equal(result, expected)
 
 
-@pytest.mark.parametrize(("per_channel", "gain"), [(False, 0.02), (True, 1.0)])
-def test_colour_beats_channel_by_channel(colour_photo, per_channel, gain):
+@pytest.mark.parametrize(
+    ("model", "per_channel", "gain"),
+    [
+        ("qft-tiles", False, 0.02),
+        ("qft-tiles", True, 1.0),
+        ("qft-hybrid", False, -0.02),  # Under one mask it is level.
+        ("qft-hybrid", True, 1.0),
+    ],
+)
+def test_colour_against_channel_by_channel(colour_photo, model, per_channel, gain):
     image = colour_photo / 255
     observed = np.random.default_rng(0).random((64, 64, 3 if per_channel else 1)) < 0.3
     hidden = np.where(observed, image, np.nan)
-    apart = np.stack([inpaint(hidden[..., channel]) for channel in range(3)], -1)
-    assert psnr(image, inpaint(hidden)) > psnr(image, apart) + gain
+    apart = np.stack([inpaint(hidden[..., channel], model=model) for channel in range(3)], -1)
+    assert psnr(image, inpaint(hidden, model=model)) > psnr(image, apart) + gain
 
 
 def test_many_unrelated_channels_in_either_order(photo, observed):
@@ -150,14 +158,15 @@ def test_mixed_sizes_share_compiled_code(photo, observed):
     assert quickly_compiled(solve)._cache_size() == compiled
 
 
-def test_even_a_wrecked_model_stays_in_range(photo, observed):
-    model = load_model()
+@pytest.mark.parametrize(("name", "most"), [("qft-tiles", 50_000), ("qft-hybrid", 250_000)])
+def test_even_a_wrecked_model_stays_in_range(photo, observed, name, most):
+    model = load_model(name)
     wrecked = dataclasses.replace(
         model, parameters=jax.tree.map(lambda p: 300 * p, model.parameters)
     )
     result = inpaint(photo, observed=observed, model=wrecked)
     assert photo.min() <= result.min() and result.max() <= photo.max()
-    assert model.n_parameters < 50_000
+    assert model.n_parameters < most
 
 
 @pytest.mark.parametrize(

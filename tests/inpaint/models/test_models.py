@@ -48,7 +48,7 @@ def test_the_tied_model_takes_dft_phases_at_new_distances():
     assert_array_equal(columns, trained.columns.parameters["phases"][:12])
 
 
-@pytest.mark.parametrize("name", ["qft-rotations", "qft-tied", "qft-tiles"])
+@pytest.mark.parametrize("name", ["qft-rotations", "qft-tied", "qft-tiles", "qft-hybrid"])
 def test_models_round_trip_with_their_record(tmp_path, name):
     model = load_model(name)
     model.save(tmp_path / "model.npz")

@@ -1,0 +1,92 @@
+"""Fills one canvas: normalise, estimate, restore, and if asked, say how well."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from inpainting.filling.canvases import Piece
+from inpainting.filling.error_map import TOLERANCE, expected_errors
+from inpainting.filling.rounding import rounded
+from inpainting.filling.tally import Tally
+from inpainting.images.masks import Mask
+from inpainting.images.overview import Overview
+from inpainting.images.pixels import Pixels, cast_like
+from inpainting.models.interface import Canvas, Model
+
+
+def check_denoising(model: Model, denoise: bool) -> None:
+    if denoise and not model.denoises:
+        raise ValueError(
+            "this model takes observed pixels as exact, so it cannot denoise: use the default "
+            "model, or one fine-tuned from it"
+        )
+
+
+@dataclass(frozen=True)
+class Request:
+    model: Model
+    dtype: np.dtype
+    denoise: bool = False
+    # Whether to estimate the error, and whether to keep its map as well as its total.
+    assess: bool = False
+    keep_map: bool = False
+
+    def __post_init__(self) -> None:
+        check_denoising(self.model, self.denoise)
+
+    @property
+    def map_dtype(self) -> np.dtype:
+        return np.dtype(np.float64 if self.dtype.itemsize >= 8 else np.float32)
+
+
+class Filled(NamedTuple):
+    """Arrays are (channels, rows, columns). The last two are None unless they were requested."""
+
+    pixels: Pixels
+    uncertainty: Pixels | None = None
+    tally: Tally | None = None
+
+
+def fill_canvas(
+    request: Request,
+    overview: Overview,
+    piece: Piece,
+    n_pieces: int,
+    values: Pixels,
+    observed: Mask,
+) -> Filled:
+    """The finished pixels of the piece's window. It is one of `n_pieces` in the image."""
+    inside, gaps = piece.inside, ~observed[piece.inside]
+    known = np.where(observed, values, overview.mean)
+    result = values[inside].astype(request.dtype)
+    normalised, local = overview.normalised(known), overview.under(*piece.spans)
+    squared, samples = np.zeros(gaps.shape, np.float32), ~gaps
+    if request.denoise or gaps.any():
+        estimate = request.model.estimate(Canvas(normalised, observed, local))
+        restored = overview.restored(estimate[inside])
+        estimated = gaps | request.denoise
+        np.copyto(
+            result, rounded(restored, estimated, overview.low, request.dtype), where=estimated
+        )
+    if not request.assess:
+        return Filled(result)
+    if gaps.any():
+        low, high = overview.normalised(overview.low), overview.normalised(overview.high)
+
+        def fill(some: Mask) -> Pixels:
+            canvas = Canvas(normalised * some, some, local.remade(normalised, some))
+            return np.clip(request.model.estimate(canvas), low, high)
+
+        # The canvases' own errors of estimation average out in the image's.
+        tolerance = TOLERANCE * np.sqrt(n_pieces)
+        errors = expected_errors(
+            normalised, observed, np.clip(estimate, low, high), fill, tolerance
+        )
+        squared, samples = errors.squared[inside], errors.samples[inside]
+        if request.dtype.kind != "f":
+            squared = squared + gaps * ((result - restored) / overview.scale) ** 2
+    tally = Tally.of(normalised[inside], samples, squared, gaps, overview)
+    if not request.keep_map:
+        return Filled(result, None, tally)
+    return Filled(result, cast_like(np.sqrt(squared) * overview.extent, request.map_dtype), tally)

@@ -1,0 +1,87 @@
+"""The hybrid solver as a `Model`."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from inpainting.images.pixels import Pixels
+from inpainting.model_format import Arrays, Header
+from inpainting.models.compiling import quickly_compiled
+from inpainting.models.hybrid import survey, whole
+from inpainting.models.hybrid.parameters import WHOLE, grown, to_numbers
+from inpainting.models.hybrid.solver import Numbers, solve
+from inpainting.models.interface import Canvas, Layout
+from inpainting.models.tiles.model import TileModel, checked_like, untrained
+
+# The tiles wrap around, so they get this many mirrored pixels on each side of a canvas.
+MARGIN = 16
+
+
+@dataclass(frozen=True, eq=False)
+class HybridModel(TileModel):
+    """A tile model that a circuit over the whole canvas advises, and that knows about noise.
+
+    `parameters` has a dict for each tile size, then the parts that `hybrid.parameters` names.
+    """
+
+    kind = "hybrid"
+    denoises = True
+
+    def layout(self, shape: tuple[int, int]) -> Layout:
+        """The largest canvas sees the most order, but would be mostly empty on a thin strip."""
+        side = survey.side_for([min(max(shape), 4 * min(shape))])
+        halo = max(side // 16, 8)
+        height, width = (length if length <= side else side - 2 * halo for length in shape)
+        return Layout((height, width), halo, overhangs=False)
+
+    def estimate(self, canvas: Canvas) -> Pixels:
+        numbers = self.present(self.numbers)
+        found = survey.survey(canvas, self.whole_fitter())
+        side = survey.side_for(canvas.values.shape[1:])
+
+        span = range(-MARGIN, side + MARGIN)
+
+        def solved(view: survey.Survey) -> Pixels:
+            problem, advice = survey.posed(view, span, span)
+            estimate = np.asarray(quickly_compiled(solve)(numbers, problem, advice))
+            # No model, however badly trained, may hand back NaN. Nor has it anything to add
+            # where all samples are equal.
+            is_sound = np.isfinite(estimate) & (found.scale != 0)
+            estimate = np.where(is_sound, estimate, problem.start + problem.base)
+            height, width = view.data.shape[1:]
+            return estimate[:, MARGIN : MARGIN + height, MARGIN : MARGIN + width]
+
+        estimate = solved(found)
+        if len(estimate) > 1:
+            # Joint channels share the solver's own errors. A transposed run averages them out.
+            estimate = (estimate + solved(found.transposed()).mT) / 2
+        return np.asarray(estimate * np.where(found.scale == 0, 1, found.scale) + found.mean)
+
+    def numbers(self) -> Numbers:
+        return to_numbers(self.parameters, self.offsets)
+
+    def whole_fitter(self) -> Callable[[Pixels, Pixels], whole.Fit]:
+        """Fits a square plane of data, given with its mask."""
+        prior = whole.Prior(**self.parameters[WHOLE])
+        circuits = self.present(self._circuits)
+        return lambda data, mask: quickly_compiled(whole.fit)(
+            prior, circuits(len(data)), data, mask
+        )
+
+    def _circuits(self) -> Callable[[int], whole.Circuits]:
+        return functools.cache(functools.partial(whole.circuits, self.parameters[WHOLE]["phases"]))
+
+    def to_record(self) -> tuple[Header, Arrays]:
+        return {}, self.arrays()
+
+    @classmethod
+    def from_record(cls, header: Header, arrays: Arrays) -> Self:
+        like = from_tiles(untrained())
+        return cls(*checked_like(like, arrays), dict(header["training"]))
+
+
+def from_tiles(tiles: TileModel, seed: int = 0) -> HybridModel:
+    return HybridModel(grown(tiles.parameters, seed), tiles.offsets)

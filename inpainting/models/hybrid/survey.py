@@ -1,0 +1,141 @@
+"""From a canvas to the tile solver's problem, by way of the whole-canvas fit."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from inpainting.images import pyramid
+from inpainting.images.arrays import Array
+from inpainting.images.masks import Mask
+from inpainting.images.overview import BLOCK
+from inpainting.images.pixels import Pixels, mirrored
+from inpainting.models.hybrid import samples
+from inpainting.models.hybrid.whole import Fit
+from inpainting.models.interface import Canvas
+from inpainting.models.tiles.problem import Image, Problem, pose
+
+# Each side is a compiled program.
+SIDES = (64, 256, 512)
+
+N_STATISTICS = samples.N_STATISTICS + 5
+
+_GUIDE_SWEEPS, _FAR_BLOCKS = 8, 4
+
+# Over this many pixels, the whole-canvas fit suffers from joining opposite edges.
+_EDGE_REACH = 12
+
+
+class Survey(NamedTuple):
+    """What is known of a canvas before the tiles run. Images are standardised by channel."""
+
+    mean: Float[np.ndarray, "channels 1 1"]
+    scale: Float[np.ndarray, "channels 1 1"]
+    data: Image
+    observed: Mask
+    guide: Float[np.ndarray, "channels down across"]
+    whole: Image
+    floor: Float[np.ndarray, "channels 1 1"]  # See `samples.roughness`.
+    misfit: Float[np.ndarray, "channels 1 1"]  # The mean square that `whole` leaves.
+    statistics: Float[np.ndarray, "statistics channels"]
+    mixing: Float[np.ndarray, "channels channels"]
+    related: Float[np.ndarray, "channels channels"]
+
+    def transposed(self) -> "Survey":
+        statistics = self.statistics.copy()
+        statistics[samples.ADJACENT] = statistics[samples.ADJACENT][::-1].copy()
+        images = {name: getattr(self, name).mT for name in ("data", "observed", "guide", "whole")}
+        return self._replace(statistics=statistics, **images)
+
+
+class Advice(NamedTuple):
+    """The part of a survey that the solver reads beside its `Problem`."""
+
+    whole: Image  # Less the problem's base.
+    floor: Float[Array, "channels 1 1"]
+    misfit: Float[Array, "channels 1 1"]
+    statistics: Float[Array, "statistics channels"]
+    edge: Float[Array, "rows columns"]  # 1 at the canvas's edge, and 0 well inside it.
+
+
+def side_for(shape: Sequence[int]) -> int:
+    return next((side for side in SIDES if side >= max(shape)), SIDES[-1])
+
+
+def padded(plane: Array, side: int) -> Pixels:
+    return np.pad(np.asarray(plane, np.float32), [(0, side - have) for have in plane.shape])
+
+
+def survey(canvas: Canvas, fit_whole: Callable[[Pixels, Pixels], Fit]) -> Survey:
+    parts = zip(canvas.values, canvas.observed, canvas.overview.guide, strict=True)
+    channels = [_channel(*part, fit_whole) for part in parts]
+    mean, scale, data, observed, guide, whole, floor, misfit, statistics = (
+        np.stack(field) for field in zip(*channels, strict=True)
+    )
+    mixing = canvas.overview.mixing * np.where(scale.ravel() < 0, -1, 1).astype(np.float32)
+    return Survey(
+        *(mean, scale, data, observed, guide, whole, floor, misfit),
+        *(statistics.T, mixing, canvas.overview.related),
+    )
+
+
+def under(array: Array, rows: range, columns: range) -> Pixels:
+    """These pixels of the last two axes, mirrored where they overhang."""
+    down, across = mirrored(rows, array.shape[-2]), mirrored(columns, array.shape[-1])
+    return np.asarray(array).take(down, -2).take(across, -1)
+
+
+def posed(found: Survey, rows: range, columns: range) -> tuple[Problem, Advice]:
+    """The problem for these pixels of the canvas. They start and stop at multiples of 16."""
+    data, observed, whole = (
+        under(a, rows, columns) for a in (found.data, found.observed, found.whole)
+    )
+    blocks = (range(span.start // BLOCK, span.stop // BLOCK) for span in (rows, columns))
+    problem = pose(data, observed, under(found.guide, *blocks), found.mixing, found.related)
+    down, across = map(_nearness_to_edge, (rows, columns), found.data.shape[1:])
+    edge = np.maximum(down[:, None], across)
+    return problem, Advice(whole - problem.base, found.floor, found.misfit, found.statistics, edge)
+
+
+def _nearness_to_edge(span: range, length: int) -> Pixels:
+    at = mirrored(span, length)
+    return np.asarray(np.exp(-np.minimum(at, length - 1 - at) / _EDGE_REACH), np.float32)
+
+
+def _channel(
+    values: Pixels, given: Mask, guide: Pixels, fit_whole: Callable[[Pixels, Pixels], Fit]
+) -> tuple[Pixels, ...]:
+    data, observed, mean, scale = samples.standardised(values, given)
+    side = side_for(values.shape)
+    fit = fit_whole(padded(data, side), padded(observed, side))
+    floor, statistics = samples.roughness(data, observed)
+    outside = (guide - mean) / (scale or 1)
+    if (observed != given).any():  # The overview was made with the spikes in.
+        outside = np.clip(outside, data.min(), data.max())
+    guide = _guide(data, observed, outside)
+    whole = np.nan_to_num(
+        np.asarray(fit.estimate)[: len(data), : data.shape[1]], posinf=0, neginf=0
+    )
+    errors = (data - whole)[observed]
+    misfit = float(np.sum(errors * errors)) / max(len(errors), 1) + 1e-5
+    freedom, order = float(fit.freedom), float(fit.order)
+    more = [np.log(misfit / floor), 2 * min(freedom, 2), np.log(freedom + 0.003) / 2 + 1]
+    more += [2 * order, np.log(order + 0.003) / 2 + 1]
+    mean_, scale_, floor_, misfit_ = np.array([mean, scale, floor, misfit], "f").reshape(4, 1, 1)
+    statistics = np.nan_to_num(np.append(statistics, np.array(more, "f")))
+    return mean_, scale_, data, observed, guide, whole, floor_, misfit_, statistics
+
+
+def _guide(data: Pixels, observed: Mask, outside: Pixels) -> Pixels:
+    """A coarse membrane, held to the whole image's where a hole runs off the canvas."""
+    sums, counts = data, observed.astype(np.float32)
+    for _ in range(BLOCK.bit_length() - 1):
+        sums, counts = pyramid.halve(sums), pyramid.halve(counts)
+    reached = counts
+    for _ in range(_FAR_BLOCKS):
+        reached = pyramid.smooth(reached)
+    held = reached == 0
+    held[1:-1, 1:-1] = False
+    sums = np.where(held, outside[: len(sums), : sums.shape[1]], sums).astype(np.float32)
+    return pyramid.interpolate(sums, counts + held, _GUIDE_SWEEPS)

@@ -1,17 +1,22 @@
-"""Train a model on a folder of complete images, or fine-tune one."""
+"""Train a model on a folder of images or sub-sampled scans, or fine-tune one."""
 
 import argparse
+import functools
 from pathlib import Path
 from typing import Any
 
 import jax
 
+from inpainting.cli.gap_options import add_gap_arguments, given_gaps
 from inpainting.cli.messages import check_output, warn
 from inpainting.files.folders import is_div2k, read_images, split_paths
+from inpainting.files.gaps import Gaps
+from inpainting.files.scans import read_scans
 from inpainting.images.pixels import Pixels
 from inpainting.models.catalogue import DEFAULT_MODEL, load_model
+from inpainting.training.checkpoints import first_stage_path
 from inpainting.training.loop import TrainingDiverged
-from inpainting.training.recipes import RECIPES, recipe_for, train
+from inpainting.training.recipes import FROM_NOTHING, RECIPES, recipe_for, train
 from inpainting.training.transform import TRAINABLE, train_transform
 
 _SHARED = ("steps", "batch_size", "rate", "learning_rate", "seed")
@@ -26,9 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start(
         "--model",
         choices=[*(recipe.name for recipe in RECIPES.values()), *TRAINABLE],
-        help=f"the kind to train from scratch (default: {DEFAULT_MODEL})",
+        help=f"the kind to train from scratch (default: {FROM_NOTHING} from complete images, while "
+        f"scans with gaps fine-tune {DEFAULT_MODEL})",
     )
     start("--fine-tune", metavar="NAME_OR_PATH", help="go on from this trained model instead")
+    folders = functools.partial(add, action="append", default=[], type=Path, metavar="FOLDER")
+    folders("--also", help="more images, treated as those of the first folder")
+    folders("--scans", help="noisy images, where training from scratch takes the others as clean")
+    add_gap_arguments(parser)
     add("--learning-rate", type=float, help="default: as the shipped model was trained")
     add("--cayley-step", type=float, help="the paper's models: the step size of U(2) gates")
     group = parser.add_argument_group("several processes, each started with the same options")
@@ -57,14 +67,15 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def read_data(options: argparse.Namespace) -> tuple[list[Pixels], list[Pixels] | None]:
     images = list(read_images(split_paths(options.images, "train"), warn))
-    folder = options.validation or (options.images if is_div2k(options.images) else None)
-    paths = split_paths(folder, "validation") if folder else []
+    paths = _validation_paths(options)
     return images, list(read_images(paths, warn)) if paths else None
 
 
 def run(options: argparse.Namespace) -> int:
     output: Path = options.output
-    inputs = [*split_paths(options.images, "train"), Path(options.fine_tune or options.images)]
+    folders = [options.images, *options.also, *options.scans]
+    inputs = [path for folder in folders for path in split_paths(folder, "train")]
+    inputs.append(Path(options.fine_tune or options.images))
     check_output(output, inputs)
     _join_processes(options)
     start: Any = load_model(options.fine_tune) if options.fine_tune else options.model
@@ -73,7 +84,9 @@ def run(options: argparse.Namespace) -> int:
     if not is_transform and (unused := [name for name in _TRANSFORM_ONLY if name in settings]):
         flag = "--" + unused[0].replace("_", "-")
         raise ValueError(f"{flag} is for the paper's models: add --model qft-diagonals, or drop it")
-    images, validation = read_data(options)
+    images, settings["validation"] = _read(options, takes_gaps=not is_transform)
+    if scans := [path for folder in options.scans for path in split_paths(folder, "train")]:
+        settings["scans"] = list(read_scans(scans, Gaps(), options.axes, warn))
     checkpoint = output.with_name(output.name + ".checkpoint")
     is_first = jax.process_index() == 0
     if is_first and checkpoint.exists():
@@ -83,7 +96,6 @@ def run(options: argparse.Namespace) -> int:
         model = trainer(
             images,
             start,
-            validation=validation,
             checkpoint=checkpoint,
             progress=is_first,
             **settings,
@@ -92,15 +104,42 @@ def run(options: argparse.Namespace) -> int:
         rescue = output.with_name(f"{output.stem}.last-good{output.suffix}")
         if is_first:
             error.model.save(rescue)
-            checkpoint.unlink(missing_ok=True)
+            _remove(checkpoint)
         raise TrainingDiverged(f"{error} (saved as {rescue})") from error
     if is_first:
         model.save(output)
-        checkpoint.unlink(missing_ok=True)
+        _remove(checkpoint)
         for step, score in model.training["validation_psnr"]:
             print(f"step {step}: validation PSNR {score:.2f} dB")
         print(f"wrote {output}, with {model.n_parameters} parameters")
     return 0
+
+
+def _read(
+    options: argparse.Namespace, takes_gaps: bool
+) -> tuple[list[Pixels], list[Pixels] | None]:
+    gaps, paths = given_gaps(options), split_paths(options.images, "train")
+    more = [path for folder in options.also for path in split_paths(folder, "train")]
+    if takes_gaps:
+        images = list(read_scans(paths + more, gaps, options.axes, warn))
+        held = _validation_paths(options)
+        return images, list(read_scans(held, Gaps(), options.axes, warn)) if held else None
+    if gaps.masks or gaps.no_data or gaps.transparent or options.scans:
+        raise ValueError(
+            f"the paper's models train on complete images: use --fine-tune {DEFAULT_MODEL}"
+        )
+    images, validation = read_data(options)
+    return images + list(read_images(more, warn)), validation
+
+
+def _validation_paths(options: argparse.Namespace) -> list[Path]:
+    folder = options.validation or (options.images if is_div2k(options.images) else None)
+    return split_paths(folder, "validation") if folder else []
+
+
+def _remove(checkpoint: Path) -> None:
+    for path in (checkpoint, first_stage_path(checkpoint)):
+        path.unlink(missing_ok=True)
 
 
 def _join_processes(options: argparse.Namespace) -> None:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -14,6 +15,11 @@ from inpainting.images.pixels import Pixels
 _FORMAT, _VERSION = "tncircuit checkpoint", 1
 
 Log = dict[str, list[Any]]
+
+
+def first_stage_path(checkpoint: str | os.PathLike[str]) -> Path:
+    """Where a run of two stages keeps the first, which the second needs in order to resume."""
+    return Path(f"{os.fspath(checkpoint)}.first-stage")
 
 
 def save(path: str | os.PathLike[str], settings: Mapping[str, Any], state: Any, log: Log) -> None:

@@ -8,13 +8,63 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inpainting.images.masks import Mask, random_mask
+from inpainting.images.masks import (
+    Mask,
+    observed_pixels,
+    random_mask,
+    require_observed,
+    with_own_mask,
+)
 from inpainting.images.metrics import psnr
 from inpainting.images.pixels import Pixels, grey_crop, pad_to, to_unit_range
 
 
 def checked_images(images: Iterable[ArrayLike], what: str) -> list[Pixels]:
-    arrays = [np.asarray(image) for image in images]
+    """Complete images."""
+    arrays = [np.asarray(array) for array in _arrays(images, what)]
+    for index, array in enumerate(arrays):
+        if not np.isfinite(array).all():
+            raise ValueError(f"{what} image {index} has NaN or infinity: use complete images")
+    return arrays
+
+
+def with_gaps(
+    images: Iterable[ArrayLike], what: str, observed: Any = None, missing: Any = None
+) -> list[Pixels]:
+    """`compact` images without alpha. One with gaps has NaN there, and is split into channels."""
+    arrays, result = _arrays(images, what), []
+    masks = zip(*(_one_each(mask, len(arrays)) for mask in (observed, missing)), strict=True)
+    for index, (array, (seen, unseen)) in enumerate(zip(arrays, masks, strict=True)):
+        if seen is None and unseen is None:
+            seen = np.broadcast_to(True, array.shape)
+        known = observed_pixels(array, seen, unseen, 2 if array.ndim == 3 else None)
+        values = np.asarray(array)
+        if known.all():
+            result.append(compact(values)[..., :3] if values.shape[2:] == (4,) else compact(values))
+            continue
+        for channel, its in zip(
+            *(np.atleast_3d(a).transpose(2, 0, 1) for a in (values, known)), strict=True
+        ):
+            require_observed(its, f" in {what} image {index}")
+            plane = np.full(channel.shape, np.nan, np.float32)
+            plane[its] = to_unit_range(channel[its])
+            result.append(plane)
+    return result
+
+
+def _one_each(masks: Any, count: int) -> list[Any]:
+    if masks is None or getattr(masks, "ndim", None) == 2:
+        return [masks] * count
+    if len(each := list(masks)) != count:
+        raise ValueError(
+            f"there are {len(each)} masks for {count} images: give one array of rows and columns "
+            "for all, or a list with one for each"
+        )
+    return each
+
+
+def _arrays(images: Iterable[ArrayLike], what: str) -> list[Pixels]:
+    arrays = [with_own_mask(image) for image in images]
     if not arrays:
         raise ValueError(f"there are no {what} images: pass at least one")
     for index, array in enumerate(arrays):
@@ -23,8 +73,6 @@ def checked_images(images: Iterable[ArrayLike], what: str) -> list[Pixels]:
                 f"{what} image {index} is {array.dtype} of shape {array.shape}: pass a list of "
                 "real (height, width) or (height, width, channels) arrays"
             )
-        if not np.isfinite(array).all():
-            raise ValueError(f"{what} image {index} has NaN or infinity: use complete images")
     return arrays
 
 

@@ -37,7 +37,7 @@ class Task:
     model: Any
     # The loss of one example under a model, and the mean squared error of its estimate.
     loss: Callable[[Any, Any], tuple[Array, Array]]
-    draw_batch: Callable[[np.random.Generator], Any]
+    draw_batch: Callable[[int, np.random.Generator], Any]  # Of a step.
     # Mean PSNR on the validation images, or None without any.
     validate: Callable[[Any], float] | None
     # Everything that decides the result. It is stored in the model, and guards a checkpoint.
@@ -86,10 +86,10 @@ def descend(
 
     def batch(step: int) -> Any:
         # A generator for each step lets a resumed run draw what an unbroken one would.
-        return task.draw_batch(np.random.default_rng([seed, step]))
+        return task.draw_batch(step, np.random.default_rng([seed, step]))
 
     def probe(parameters: Any) -> float:
-        return -10 * math.log10(float(measure(parameters, batch(0))[1]) + 1e-10)
+        return -10 * math.log10(float(measure(parameters, first_batch)[1]) + 1e-10)
 
     def model_at(parameters: Any) -> Any:
         record = {
@@ -103,6 +103,7 @@ def descend(
     parameters = jax.tree.map(_single_precision, task.model.parameters)
     if not jax.tree.leaves(parameters):
         raise ValueError("this model has no free parameters: start from a trainable one")
+    first_batch = batch(0)
     floor = min(probe(parameters), 40.0) - _DIVERGED_DB
     state = optimizer.init(parameters)
     log: dict[str, list[Any]] = {"loss": [], "validation_psnr": []}

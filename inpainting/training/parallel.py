@@ -1,6 +1,7 @@
 """Averages a function over a batch, with the examples shared among JAX's devices."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -16,15 +17,21 @@ def mean_over_batch(
     Every process must pass the same batch: each takes the examples of its own devices.
     """
 
-    def local_mean(parameters: Any, batch: Any) -> Any:
-        # One example at a time stays in cache, and holds one example's memory.
-        results = jax.lax.map(lambda example: function(parameters, example), batch)
-        return jax.tree.map(lambda stacked: stacked.mean(0), results)
-
     devices = _devices_for(batch_size)
     if len(devices) == 1:
-        compiled = jax.jit(local_mean)
-        return lambda parameters, batch: jax.device_get(compiled(parameters, batch))
+        compiled = jax.jit(function)
+
+        # One example at a time stays in cache. XLA's own loop would run convolutions slowly.
+        def mean(parameters: Any, batch: Any) -> Any:
+            examples = (jax.tree.map(itemgetter(index), batch) for index in range(batch_size))
+            results = jax.device_get([compiled(parameters, example) for example in examples])
+            return jax.tree.map(lambda *leaves: np.mean(leaves, 0), *results)
+
+        return mean
+
+    def local_mean(parameters: Any, batch: Any) -> Any:
+        results = jax.lax.map(lambda example: function(parameters, example), batch)
+        return jax.tree.map(lambda stacked: stacked.mean(0), results)
 
     mesh = Mesh(np.array(devices), ("batch",))
     whole, split = PartitionSpec(), PartitionSpec("batch")

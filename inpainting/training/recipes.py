@@ -1,55 +1,44 @@
 """`train`, and the table of how each kind of `TrainedModel` is trained."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inpainting.filling import inpaint
-from inpainting.images.arrays import Array
-from inpainting.images.masks import Mask, check_rate
-from inpainting.images.pixels import Pixels
-from inpainting.models.catalogue import DEFAULT_MODEL
+from inpainting.images.masks import check_rate
+from inpainting.models.catalogue import load_model
+from inpainting.models.hybrid.model import HybridModel
 from inpainting.models.interface import Model, TrainedModel
-from inpainting.models.tiles.model import TileModel, untrained
-from inpainting.training import data, tile_examples, tiles
-from inpainting.training.loop import Task, check_counts, descend
+from inpainting.models.tiles.model import TileModel
+from inpainting.training import data, tiles
+from inpainting.training.course import Course
+from inpainting.training.hybrid import recipe as hybrid
+from inpainting.training.loop import check_counts
+
+# What `train` makes from complete images when it is given nothing to start from.
+FROM_NOTHING = "qft-tiles"
 
 
 class Recipe(NamedTuple):
     name: str  # Of the shipped model that it rebuilds.
-    untrained: Callable[[int], TrainedModel]  # From a seed.
+    fit: Callable[[Course, Any], TrainedModel]  # From a model, or from scratch given None.
     from_scratch: tuple[int, float]  # Steps and learning rate.
     fine_tuning: tuple[int, float]
-    # One example from the images, at a sampling rate or else at any.
-    draw_example: Callable[[Sequence[Pixels], float | None, np.random.Generator], Any]
-    loss: Callable[[Any, Any], tuple[Array, Array]]  # As in `Task`, and so is `least_loss`.
-    least_loss: float
-    # From the learning rate, the steps, and the caller's optimiser for the reals, or None.
-    make_optimizer: Callable[[float, int, Any], Any]
 
 
 RECIPES = {
-    TileModel.kind: Recipe(
-        "qft-tiles",
-        untrained,
-        (7000, 0.006),
-        (500, 0.002),
-        tile_examples.draw_example,
-        tiles.loss,
-        tiles.LEAST_LOSS,
-        tiles.make_optimizer,
-    ),
+    HybridModel.kind: Recipe("qft-hybrid", hybrid.fit, (5600, 0.004), (200, 0.0007)),
+    TileModel.kind: Recipe("qft-tiles", tiles.fit, (7000, 0.006), (500, 0.002)),
 }
 
 
 def recipe_for(start: object) -> Recipe | None:
-    """By a model or the name of one, None being the default. Transforms have no recipe here."""
+    """By a model or the name of one. Transforms have no recipe here."""
     if isinstance(start, Model):
         return RECIPES.get(start.kind)
-    name = DEFAULT_MODEL if start is None else start
+    name = FROM_NOTHING if start is None else start
     return next((recipe for recipe in RECIPES.values() if recipe.name == name), None)
 
 
@@ -68,21 +57,36 @@ def train(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
     callback: Callable[[int, Any], None] | None = None,
+    observed: ArrayLike | Iterable[ArrayLike] | None = None,
+    missing: ArrayLike | Iterable[ArrayLike] | None = None,
+    scans: Iterable[ArrayLike] = (),
 ) -> TrainedModel:
-    """Train the default kind of model on complete images, or fine-tune `start`.
+    """Fine-tune `start`, or train a model from scratch.
+
+    An image may be complete, or have gaps: NaN, masked entries, or as a mask says. One with gaps
+    teaches by having some of its samples held out.
 
     Args:
-        start: a model from `load_model`, or the name of a kind to train from scratch.
-        steps, learning_rate: 7000 at 0.006 from scratch, and 500 at 0.002 to fine-tune.
+        start: a model from `load_model`, or "qft-hybrid" or "qft-tiles" to train from scratch.
+            Without it, images with gaps fine-tune the default, and complete ones train "qft-tiles".
+        steps, learning_rate: by default as the shipped model was trained, and less to fine-tune.
         rate: train for random masks of this rate alone, in place of all rates and patterns.
         optimizer: any optax optimiser for the real parameters, in place of Muon and Adam.
+        observed, missing: one mask for all `images`, or one for each.
+        scans: more images, which may be noisy. Training from scratch takes `images` as clean.
 
     The other arguments are as for `train_transform`. Validation is at `rate`, or else at 10%.
     """
     if (recipe := recipe_for(start)) is None:
         raise TypeError("start must be a TileModel from load_model(): see also train_transform()")
-    model = start if isinstance(start, TrainedModel) else recipe.untrained(seed)
-    default_steps, default_rate = recipe.fine_tuning if model is start else recipe.from_scratch
+    arrays = data.with_gaps(images, "training", observed, missing)
+    complete = [array for array in arrays if np.isfinite(array).all()]
+    noisy = [array for array in arrays if not np.isfinite(array).all()]
+    model: Any = start if isinstance(start, TrainedModel) else None
+    if start is None and noisy:
+        model = load_model()
+        recipe = RECIPES[model.kind]
+    default_steps, default_rate = recipe.from_scratch if model is None else recipe.fine_tuning
     steps = default_steps if steps is None else steps
     learning_rate = default_rate if learning_rate is None else learning_rate
     check_counts(steps=steps, batch_size=batch_size)
@@ -90,35 +94,14 @@ def train(
         check_rate(rate)
     if not learning_rate >= 0:
         raise ValueError(f"the learning rate must not be negative, got {learning_rate}")
-    arrays = [data.compact(image) for image in data.checked_images(images, "training")]
-    arrays = [array[..., :3] if array.shape[2:] == (4,) else array for array in arrays]
-    validate = data.validator(validation, (512, 512), rate or 0.1, _fill)
-
-    def draw_batch(rng: np.random.Generator) -> Any:
-        return data.stack([recipe.draw_example(arrays, rate, rng) for _ in range(batch_size)])
-
-    settings = {
-        "model": recipe.name,
-        "steps": steps,
-        "batch_size": batch_size,
-        "rate": rate,
-        "optimizer": "muon and adam" if optimizer is None else "custom",
-        "learning_rate": learning_rate,
-        "seed": seed,
-        "images": len(arrays),
-        "data": data.fingerprint(arrays),
-        "start": data.fingerprint(model.parameters),
-    }
-    trained: TrainedModel = descend(
-        Task(model, recipe.loss, draw_batch, validate, settings, least_loss=recipe.least_loss),
-        recipe.make_optimizer(learning_rate, steps, optimizer),
-        checkpoint=checkpoint,
-        progress=progress,
-        validate_every=validate_every,
-        callback=callback,
+    if more := list(scans):
+        noisy += data.with_gaps(more, "training")
+    course = Course(
+        recipe.name,
+        complete,
+        noisy,
+        [] if validation is None else data.with_gaps(validation, "validation"),
+        *(steps, batch_size, rate, learning_rate, optimizer, seed),
+        *(validate_every, checkpoint, progress, callback),
     )
-    return trained
-
-
-def _fill(model: Model, image: Pixels, observed: Mask) -> Any:
-    return inpaint(image, observed=observed, model=model)
+    return recipe.fit(course, model)

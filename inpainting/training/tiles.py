@@ -1,26 +1,44 @@
-"""The tile model's loss and optimiser."""
+"""Trains the tile model: its loss and its optimiser."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
 
 import tncircuit as tn
 from inpainting.images.arrays import Array
-from inpainting.models.tiles.model import TileModel
+from inpainting.models.tiles.model import TileModel, untrained
 from inpainting.models.tiles.parameters import LAYERS
 from inpainting.models.tiles.solver import solve
+from inpainting.training import data
+from inpainting.training.course import Course
+from inpainting.training.loop import Task
 from inpainting.training.optimizers import informed
+from inpainting.training.tile_examples import draw_example
+from inpainting.training.validation import model_validator
 
 # The solver wraps around a crop's edges, so the pixels nearest to them are not scored.
 _INNER = np.s_[:, 5:-5, 5:-5]
 
 # Keeps the logarithm from dwelling on flat crops, which weigh nothing in an image's PSNR.
 _ERROR_FLOOR = 5e-4
-LEAST_LOSS = float(np.log(_ERROR_FLOOR))
 
 _CIRCUIT_RATE = 0.2
+
+
+def fit(course: Course, start: TileModel | None) -> TileModel:
+    model, images = start or untrained(course.seed), [*course.images, *course.scans]
+
+    def draw_batch(_: int, rng: np.random.Generator) -> Any:
+        return data.stack(
+            [draw_example(images, course.rate, rng) for _ in range(course.batch_size)]
+        )
+
+    validate, least = model_validator(course.validation, course.rate), float(np.log(_ERROR_FLOOR))
+    task = Task(model, loss, draw_batch, validate, course.settings(model), least_loss=least)
+    optimizer = make_optimizer(course.learning_rate, course.steps, course.optimizer)
+    return cast(TileModel, course.follow(task, optimizer))
 
 
 def make_optimizer(learning_rate: float, steps: int, for_reals: Any = None) -> Any:
@@ -50,8 +68,8 @@ def make_optimizer(learning_rate: float, steps: int, for_reals: Any = None) -> A
 
 
 def loss(model: TileModel, example: Any) -> tuple[Array, Array]:
-    problem, truth, span = example
-    missing = 1 - problem.observed[_INNER]
+    problem, truth, scored, span = example
+    missing = scored[_INNER]
     squares = (solve(model.scales(), problem) - truth)[_INNER] ** 2 * missing
     errors = span**2 * squares.sum((1, 2)) / jnp.maximum(missing.sum((1, 2)), 1)
     return jnp.log(errors + _ERROR_FLOOR).mean(), errors.mean()

@@ -88,7 +88,7 @@ def train_transform(
         raise ValueError("the learning rate and the Cayley step must not be negative")
     greys = [data.compact(to_grey(image)) for image in data.checked_images(images, "training")]
 
-    def draw_batch(rng: np.random.Generator) -> Any:
+    def draw_batch(_: int, rng: np.random.Generator) -> Any:
         examples = []
         for index in rng.choice(len(greys), batch_size, replace=len(greys) < batch_size):
             observed = random_mask(model.shape, rate, rng)

@@ -9,7 +9,6 @@ from inpainting import TrainingDiverged, inpaint, load_model, train, train_trans
 from inpainting.images.metrics import psnr
 from inpainting.models.tiles.model import untrained
 from inpainting.training import checkpoints
-from inpainting.training.recipes import RECIPES
 
 SMALL = {"size": 64, "solver_steps": 15, "rate": 0.2, "steps": 45}
 
@@ -95,7 +94,7 @@ def test_polyak_steps_lower_the_tile_models_loss(images, monkeypatch):
         error = ((model.parameters[0]["momentum"] - 0.3) ** 2).sum()
         return jax.numpy.log(error + 5e-4), error
 
-    monkeypatch.setitem(RECIPES, "tiles", RECIPES["tiles"]._replace(loss=loss))
+    monkeypatch.setattr("inpainting.training.tiles.loss", loss)
     trained = train(
         images, untrained(widths={8: 2}, rounds=1), steps=2, optimizer=optax.polyak_sgd(0.1)
     )

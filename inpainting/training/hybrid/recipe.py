@@ -1,0 +1,74 @@
+"""The two stages that train a hybrid model from `qft-tiles`, and the one that fine-tunes it."""
+
+import dataclasses
+import math
+from typing import Any, cast
+
+from inpainting.models.catalogue import load_model
+from inpainting.models.hybrid.model import HybridModel, from_tiles
+from inpainting.models.tiles.model import TileModel
+from inpainting.training.checkpoints import first_stage_path
+from inpainting.training.course import Course
+from inpainting.training.hybrid import tile_stage, whole_stage
+from inpainting.training.hybrid.optimizer import make_optimizer
+from inpainting.training.hybrid.scenes import Sources
+from inpainting.training.loop import Task
+from inpainting.training.validation import model_validator
+
+# The whole-canvas part has few parameters, and has learned all that it can in this many steps.
+WHOLE_STEPS, _WHOLE_RATE = 400, 0.015
+CIRCUIT_RATE = 0.0
+
+_VALIDATE_EVERY_SCAN = 4
+
+
+def fit(course: Course, start: HybridModel | None) -> HybridModel:
+    if start is not None:
+        sources = Sources(course.images, course.scans, are_clean=False)
+        return _tile_stage(course, start, sources, tile_stage.FINE_TUNING)
+    course, sources = set_aside(course)
+    return _tile_stage(course, fit_whole(course, sources), sources, tile_stage.FROM_SCRATCH)
+
+
+def set_aside(course: Course) -> tuple[Course, Sources]:
+    """Every fourth scan is validated on, and not trained on, if there are enough."""
+    every = _VALIDATE_EVERY_SCAN
+    held = range(0, len(course.scans), every) if len(course.scans) >= 2 * every else range(0)
+    scans = [scan for index, scan in enumerate(course.scans) if index not in held]
+    validation = [*course.validation, *(course.scans[index] for index in held)]
+    return dataclasses.replace(course, validation=validation), Sources(course.images, scans)
+
+
+def fit_whole(course: Course, sources: Sources, circuit_rate: float = CIRCUIT_RATE) -> HybridModel:
+    model = from_tiles(cast(TileModel, load_model("qft-tiles")), course.seed)
+    course = dataclasses.replace(
+        course,
+        steps=min(course.steps, WHOLE_STEPS),
+        learning_rate=_WHOLE_RATE,
+        checkpoint=course.checkpoint and first_stage_path(course.checkpoint),
+        callback=None,
+    )
+
+    def draw_batch(_: int, rng: Any) -> Any:
+        return whole_stage.draw_batch(sources, course.rate, course.batch_size, rng)
+
+    loss = whole_stage.loss_from(None if circuit_rate else model)
+    least = math.log(whole_stage.ERROR_FLOOR)
+    task = Task(model, loss, draw_batch, None, course.settings(model), least_loss=least)
+    optimizer = make_optimizer(_WHOLE_RATE, course.steps, course.optimizer, circuit_rate)
+    return cast(HybridModel, course.follow(task, optimizer))
+
+
+def _tile_stage(
+    course: Course, model: HybridModel, sources: Sources, shares: dict[str, int]
+) -> HybridModel:
+    task = Task(
+        model,
+        tile_stage.loss_from(model),
+        tile_stage.Batches(model, sources, shares, course.rate, course.batch_size, course.seed),
+        model_validator(course.validation, course.rate),
+        course.settings(model),
+        least_loss=math.log(tile_stage.ERROR_FLOOR),
+    )
+    optimizer = make_optimizer(course.learning_rate, course.steps, course.optimizer)
+    return cast(HybridModel, course.follow(task, optimizer))

@@ -49,6 +49,7 @@ METHODS = {
     "biharmonic": lambda image, observed: inpaint_biharmonic(image, ~observed),
     "fsr": fsr_fast,
     "ours": lambda image, observed: inpaint(image, observed=observed),
+    "qft-tiles": lambda image, observed: inpaint(image, observed=observed, model="qft-tiles"),
 }
 
 
@@ -92,7 +93,7 @@ def patterns(options):
         cases = [
             (x, pattern(x.shape, np.random.default_rng(i))) for i, x in photographs(options).items()
         ]
-        compare(name, cases, ["biharmonic", "ours"])
+        compare(name, cases, ["biharmonic", "qft-tiles", "ours"])
 
 
 def chroma_psnr(truth, estimate):
@@ -154,7 +155,7 @@ def picture(options):
     results = {title: METHODS[name](image * observed, observed) for name, title in titles.items()}
     for model, title in [
         ("qft-diagonals", "the paper's qft-diagonals"),
-        ("qft-tiles", "our default"),
+        ("default", "our default"),
     ]:
         results[title] = inpaint(image, observed=observed, model=model)
     panels = {"original (detail)": image, "10% observed": image * observed}

@@ -1,1 +1,1 @@
-"""The default model: small trained circuits on overlapping tiles, inside an unrolled solver."""
+"""The tile model: small trained circuits on overlapping tiles, inside an unrolled solver."""

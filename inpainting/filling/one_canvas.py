@@ -58,8 +58,10 @@ def fill_canvas(
 ) -> Filled:
     """The finished pixels of the piece's window. It is one of `n_pieces` in the image."""
     inside, gaps = piece.inside, ~observed[piece.inside]
-    known = np.where(observed, values, overview.mean)
     result = values[inside].astype(request.dtype)
+    if not (gaps.any() or request.denoise or request.assess):
+        return Filled(result)
+    known = np.where(observed, values, overview.mean)
     normalised, local = overview.normalised(known), overview.under(*piece.spans)
     squared, samples = np.zeros(gaps.shape, np.float32), ~gaps
     if request.denoise or gaps.any():

@@ -14,7 +14,6 @@ from inpainting.models.interface import Model, TrainedModel
 from inpainting.models.tiles.model import TileModel
 from inpainting.training import data, tiles
 from inpainting.training.course import Course
-from inpainting.training.hybrid import recipe as hybrid
 from inpainting.training.loop import check_counts
 
 # What `train` makes from complete images when it is given nothing to start from.
@@ -28,8 +27,14 @@ class Recipe(NamedTuple):
     fine_tuning: tuple[int, float]
 
 
+def _fit_hybrid(course: Course, start: HybridModel | None) -> HybridModel:
+    from inpainting.training.hybrid.recipe import fit  # Its simulations need SciPy, which is slow.
+
+    return fit(course, start)
+
+
 RECIPES = {
-    HybridModel.kind: Recipe("qft-hybrid", hybrid.fit, (5600, 0.004), (200, 0.0007)),
+    HybridModel.kind: Recipe("qft-hybrid", _fit_hybrid, (5600, 0.004), (200, 0.0007)),
     TileModel.kind: Recipe("qft-tiles", tiles.fit, (7000, 0.006), (500, 0.002)),
 }
 

@@ -12,6 +12,7 @@ from inpainting.images.spikes import spikes
 _BLOCK_SAMPLES = 24
 
 N_STATISTICS = 10
+TYPICAL = 2  # The log of the mean roughness over the floor.
 ADJACENT = slice(3, 5)  # The two of them that tell rows from columns.
 
 

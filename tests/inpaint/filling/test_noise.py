@@ -78,9 +78,7 @@ def test_low_counts_keep_their_flux(mean):
     assert (whole.dtype, floats.dtype) == (np.uint16, np.float32)
     assert_array_equal(floats[observed], counts[observed])
     assert_allclose(whole[~observed].mean(), floats[~observed].mean(), rtol=0.04)
-    assert_allclose(
-        whole[~observed].mean(), counts[observed].mean(), rtol=0.2 if mean < 0.1 else 0.05
-    )
+    assert_allclose(whole[~observed].mean(), counts[observed].mean(), rtol=0.04)
 
 
 @given(st.integers(8, 50), st.integers(8, 50), seeds)

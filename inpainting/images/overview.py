@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from inpainting.images import pyramid
 from inpainting.images.masks import Mask, require_observed_in_each
@@ -15,21 +15,27 @@ BLOCK = 8
 
 _SWEEPS = 8
 
+# No model takes more channels at once, and decorrelating a cube's would be slow.
+_MOST_MIXED = 8
+
 
 @dataclass(frozen=True)
 class Overview:
     """Per channel: the range and mean of what is observed, and a coarse fill of the image.
 
     `guide` has one normalised value a block. `related` is 1 for each two channels that show the
-    same scene, and the rows of `mixing` decorrelate those.
+    same scene, and the rows of `mixing` decorrelate those. Channels that `are_pages` follow each
+    other in time or depth, and share one range and mean.
     """
 
     low: Float[np.ndarray, "channels 1 1"]
     high: Float[np.ndarray, "channels 1 1"]
     mean: Float[np.ndarray, "channels 1 1"]
     guide: Float[np.ndarray, "channels down across"]
+    sampled: Bool[np.ndarray, " channels"]  # Whether the image has any sample of the channel.
     mixing: Float[np.ndarray, "channels channels"]
     related: Float[np.ndarray, "channels channels"]
+    are_pages: bool = False
 
     def under(self, rows: range, columns: range) -> "Overview":
         """With the guide cut to these pixels, and mirrored where they overhang the image."""
@@ -38,6 +44,14 @@ class Overview:
             for span, length in zip((rows, columns), self.guide.shape[1:], strict=True)
         )
         return dataclasses.replace(self, guide=self.guide[:, down[:, None], across])
+
+    def of(self, channels: Pixels, may_be_related: bool) -> "Overview":
+        """As if the image had these channels alone."""
+        own = (self.low, self.high, self.mean, self.guide, self.sampled)
+        apart = np.eye(len(channels), dtype=np.float32)
+        mixing, related = _decorrelation(self.guide[channels]) if may_be_related else (apart, apart)
+        low, high, mean, guide, sampled = (field[channels] for field in own)
+        return Overview(low, high, mean, guide, sampled, mixing, related)
 
     def remade(self, values: Pixels, observed: Mask) -> "Overview":
         """With a guide from these normalised samples alone, so that it gives away no others."""
@@ -80,17 +94,31 @@ def summarise(values: Pixels, observed: Mask) -> Pixels:
     return np.stack([reduce(np.add, numbers) / np.maximum(counts, 1), counts, least, greatest])
 
 
-def overview_of(summary: Pixels) -> Overview:
+def overview_of(summary: Pixels, are_pages: bool = False, may_be_blank: bool = False) -> Overview:
     means, counts, least, greatest = summary
-    require_observed_in_each(counts)
+    if not may_be_blank:
+        require_observed_in_each(counts)
+    totals = counts.sum((1, 2), keepdims=True)
     low, high = least.min((1, 2), keepdims=True), greatest.max((1, 2), keepdims=True)
-    mean = (means * (counts / counts.sum((1, 2), keepdims=True))).sum((1, 2), keepdims=True)
+    low, high = np.where(totals > 0, low, 0), np.where(totals > 0, high, 0)
+    mean = (means * (counts / np.maximum(totals, 1))).sum((1, 2), keepdims=True)
+    if are_pages:
+        shared = low.min(), high.max(), np.average(mean.ravel(), weights=totals.ravel())
+        low, high, mean = (np.full_like(low, value) for value in shared)
     mean = np.clip(mean, low, high)
     sums = (
         (np.where(counts > 0, np.clip(means, low, high), mean) - mean) / _scale(low, high) * counts
     )
     guide = pyramid.interpolate(sums.astype(np.float32), counts.astype(np.float32), _SWEEPS)
-    return Overview(low, high, mean, guide, *_decorrelation(guide))
+    links = page_links(len(guide)) if are_pages else _decorrelation(guide)
+    return Overview(low, high, mean, guide, totals.ravel() > 0, *links, are_pages)
+
+
+def page_links(count: int) -> tuple[Pixels, Pixels]:
+    """`mixing` and `related` for pages. Cosines decorrelate whatever changes little by little."""
+    cosines = np.cos(np.pi * np.outer(np.arange(count), np.arange(count) + 0.5) / count)
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    return cosines.astype(np.float32), np.ones((count, count), np.float32)
 
 
 def _scale(low: Pixels, high: Pixels) -> Pixels:
@@ -98,6 +126,8 @@ def _scale(low: Pixels, high: Pixels) -> Pixels:
 
 
 def _decorrelation(guide: Pixels) -> tuple[Pixels, Pixels]:
+    if len(guide) > _MOST_MIXED:
+        return (np.eye(len(guide), dtype=np.float32),) * 2
     detail = (guide - pyramid.smooth(guide)).reshape(len(guide), -1).astype(np.float64)
     detail /= np.linalg.norm(detail, axis=1, keepdims=True) + 1e-5
     correlation, channels = detail @ detail.T, len(guide)

@@ -36,6 +36,11 @@ class Canvas(NamedTuple):
     observed: Bool[np.ndarray, "channels rows columns"]
     overview: Overview
 
+    def of(self, channels: Any, may_be_related: bool = False) -> "Canvas":
+        """These channels alone."""
+        overview = self.overview.of(channels, may_be_related)
+        return Canvas(self.values[channels], self.observed[channels], overview)
+
 
 class Model(abc.ABC):
     """Estimates one canvas. Cutting, normalising and putting together are the caller's work."""
@@ -48,6 +53,9 @@ class Model(abc.ABC):
 
     # Whether its estimate of an observed pixel is that pixel less its noise.
     denoises: ClassVar[bool] = False
+
+    # Whether it can take pages for channels, and the noisy components of a cube.
+    fills_volumes: ClassVar[bool] = False
 
     @abc.abstractmethod
     def layout(self, shape: tuple[int, int]) -> Layout:

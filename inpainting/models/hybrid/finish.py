@@ -33,14 +33,23 @@ class Finish(NamedTuple):
     exit: Float[Array, "width outputs"]
 
 
-def finished(
-    finish: Finish,
+class Draft(NamedTuple):
+    """What the tiles hand over. `planes` are in the local `unit`."""
+
+    estimate: Image
+    residual: Image
+    unit: Image
+    planes: Float[Array, "6 channels rows columns"]  # The last is the mask.
+    summary: Float[Array, "summary channels down across"]
+
+
+def draft_of(
     problem: Problem,
     advice: Advice,
     last: State,
     trace: Image,
     summary: Float[Array, "summary channels down across"],
-) -> Image:
+) -> Draft:
     estimate, mask = last.estimate + problem.base, problem.observed
     residual = mask * (problem.data - last.estimate)
     moments = tile_means(jnp.stack([estimate, residual**2]), 2 * _CELL_STRIDE)
@@ -53,6 +62,12 @@ def finished(
     )
     planes /= unit
     planes = jnp.concatenate([planes * jax.lax.rsqrt(1 + planes**2 / 36), mask[None]])
+    return Draft(estimate, residual, unit, planes, summary)
+
+
+def finished(finish: Finish, draft: Draft) -> Image:
+    estimate, residual, unit, planes, summary = draft
+    mask = planes[-1]
     channels, height, width = mask.shape
     blocks = planes.reshape(-1, channels, height // 2, 2, width // 2, 2).transpose(1, 2, 4, 0, 3, 5)
     # A cell's centre is a stride past its corner.
@@ -64,8 +79,8 @@ def finished(
         hidden += _convolved(matrix, jax.nn.relu(hidden)) + bias
     outputs = (jax.nn.relu(hidden) @ finish.exit).reshape(*hidden.shape[:3], 2, 2, 2)
     change, kept = outputs.transpose(3, 0, 1, 4, 2, 5).reshape(2, *mask.shape)
-    corrected = estimate + 0.1 * unit * change
-    return corrected + mask * 0.5 * (1 + jnp.tanh(kept)) * (problem.data + problem.base - corrected)
+    change *= 0.1 * unit
+    return estimate + change + mask * 0.5 * (1 + jnp.tanh(kept)) * (residual - change)
 
 
 def _convolved(matrix: Array, blocks: Array) -> jax.Array:

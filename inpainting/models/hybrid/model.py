@@ -11,13 +11,17 @@ from inpainting.images.pixels import Pixels
 from inpainting.model_format import Arrays, Header
 from inpainting.models.compiling import quickly_compiled
 from inpainting.models.hybrid import survey, whole
-from inpainting.models.hybrid.parameters import WHOLE, grown, to_numbers
-from inpainting.models.hybrid.solver import Numbers, solve
+from inpainting.models.hybrid.flux import keeping_flux
+from inpainting.models.hybrid.parameters import ROUNDS, WHOLE, grown, to_numbers
+from inpainting.models.hybrid.solver import CELL, Numbers, solve
 from inpainting.models.interface import Canvas, Layout
 from inpainting.models.tiles.model import TileModel, checked_like, untrained
+from inpainting.models.tiles.parameters import grid_offsets
 
 # The tiles wrap around, so they get this many mirrored pixels on each side of a canvas.
 MARGIN = 16
+
+_STRIDE, _MOST_COLOURS = 16, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class HybridModel(TileModel):
 
     kind = "hybrid"
     denoises = True
+    fills_volumes = True
 
     def layout(self, shape: tuple[int, int]) -> Layout:
         """The largest canvas sees the most order, but would be mostly empty on a thin strip."""
@@ -40,12 +45,9 @@ class HybridModel(TileModel):
     def estimate(self, canvas: Canvas) -> Pixels:
         numbers = self.present(self.numbers)
         found = survey.survey(canvas, self.whole_fitter())
-        side = survey.side_for(canvas.values.shape[1:])
-
-        span = range(-MARGIN, side + MARGIN)
 
         def solved(view: survey.Survey) -> Pixels:
-            problem, advice = survey.posed(view, span, span)
+            problem, advice = survey.posed(view, *_spans(view.data.shape))
             estimate = np.asarray(quickly_compiled(solve)(numbers, problem, advice))
             # No model, however badly trained, may hand back NaN. Nor has it anything to add
             # where all samples are equal.
@@ -55,9 +57,10 @@ class HybridModel(TileModel):
             return estimate[:, MARGIN : MARGIN + height, MARGIN : MARGIN + width]
 
         estimate = solved(found)
-        if len(estimate) > 1:
+        if found.related.sum() > len(estimate):
             # Joint channels share the solver's own errors. A transposed run averages them out.
             estimate = (estimate + solved(found.transposed()).mT) / 2
+        estimate = keeping_flux(estimate, found)
         return np.asarray(estimate * np.where(found.scale == 0, 1, found.scale) + found.mean)
 
     def numbers(self) -> Numbers:
@@ -83,5 +86,13 @@ class HybridModel(TileModel):
         return cls(*checked_like(like, arrays), dict(header["training"]))
 
 
+def _spans(shape: tuple[int, ...]) -> list[range]:
+    """Each size is a compiled program, and only a stack or a cube repays one that fits closely."""
+    sides = [survey.side_for(shape[1:])] * 2
+    if shape[0] > _MOST_COLOURS:
+        sides = [-(-side // _STRIDE) * _STRIDE for side in shape[1:]]
+    return [range(-MARGIN, side + MARGIN) for side in sides]
+
+
 def from_tiles(tiles: TileModel, seed: int = 0) -> HybridModel:
-    return HybridModel(grown(tiles.parameters, seed), tiles.offsets)
+    return HybridModel(grown(tiles.parameters, seed), grid_offsets([2 * CELL, CELL], ROUNDS))

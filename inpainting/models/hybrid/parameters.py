@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from inpainting.images.arrays import Array
-from inpainting.models.hybrid import finish, solver, whole
-from inpainting.models.tiles.parameters import to_scale
+from inpainting.models.hybrid import finish, solver, survey, whole
+from inpainting.models.tiles.parameters import EACH_ROUND, to_scale
 from inpainting.models.tiles.solver import N_TILE_FEATURES
 
-WIDTHS = (48, 48)
+WIDTHS, ROUNDS = (48, 48), 10
 _CELL_WIDTH = 24
 _FINISH_WIDTH, _FINISH_DEPTH = 32, 5
 
@@ -20,13 +20,15 @@ Parameters = Sequence[Mapping[str, Array]]
 
 
 def grown(tile_parameters: Parameters, seed: int) -> list[dict[str, Array]]:
-    """A hybrid that fills gaps as this tile model does, until it is trained."""
-    rng, rounds = np.random.default_rng(seed), len(tile_parameters[0]["momentum"])
+    """A hybrid that starts out as this tile model does, but takes some of its rounds twice."""
+    rng, rounds = np.random.default_rng(seed), ROUNDS
+    taken = np.rint(np.linspace(0, len(tile_parameters[0]["momentum"]) - 1, rounds)).astype(int)
 
     def layer(*shape: int, gain: float = 1.0, inputs: int = -1) -> Array:
         return rng.normal(size=shape) * gain / np.sqrt(shape[inputs])
 
     def widened(old: Mapping[str, Array], width: int) -> dict[str, Array]:
+        old = {name: array[taken] if name in EACH_ROUND else array for name, array in old.items()}
         had, frequencies = old["encode"].shape
         extra = width - had
         gather = np.pad(old["gather"].reshape(had, 5, had), [(0, 0), (0, 0), (0, extra)])
@@ -43,6 +45,8 @@ def grown(tile_parameters: Parameters, seed: int) -> list[dict[str, Array]]:
             "recall": np.zeros((width, _CELL_WIDTH + sum(WIDTHS) + solver.N_GAUGES)),
             "steer": np.zeros((2, width)),
             "hint": np.ones(frequencies),
+            "consult": np.zeros((width, width + survey.N_TONES)),
+            "follow": np.zeros((1, width)),
         }
 
     control = {
@@ -54,6 +58,7 @@ def grown(tile_parameters: Parameters, seed: int) -> list[dict[str, Array]]:
         "common": np.zeros((3, _CELL_WIDTH + sum(WIDTHS))),
         "controls": np.zeros((rounds, 3, _CELL_WIDTH + sum(WIDTHS))),
         "control_bias": np.zeros((rounds, 3)),
+        "paging": np.zeros((rounds, len(WIDTHS), 4)),
         "tracing": np.linspace(0, 2, rounds) * (np.arange(rounds) > 1),
     }
     last = {
@@ -82,7 +87,10 @@ def to_numbers(parameters: Parameters, offsets: Array) -> solver.Numbers:
     body = [last[f"body {index}"] for index in range(_FINISH_DEPTH)]
     return solver.Numbers(
         [to_scale(*pair) for pair in zip(sizes, offsets, strict=True)],
-        [solver.Recall(size["recall"], size["steer"] / 4, size["hint"]) for size in sizes],
+        [
+            solver.Recall(s["recall"], s["steer"] / 4, s["hint"], s["consult"], s["follow"] / 4)
+            for s in sizes
+        ],
         solver.Control(**control),
         finish.Finish(last["entry"], last["inform"], body, last["biases"], last["exit"]),
     )

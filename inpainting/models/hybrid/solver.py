@@ -16,7 +16,7 @@ from jaxtyping import Float
 
 from inpainting.images.arrays import Array, full_precision
 from inpainting.models.hybrid import survey
-from inpainting.models.hybrid.finish import Finish, finished
+from inpainting.models.hybrid.finish import Draft, Finish, draft_of, finished
 from inpainting.models.hybrid.survey import Advice
 from inpainting.models.tiles import solver as tiles
 from inpainting.models.tiles.grid import cell_blur, enlarged, tile_means
@@ -40,6 +40,9 @@ class Recall(NamedTuple):
     # A summary sets the slopes of a tile's scores against its own levels and the whole fit's.
     steer: Float[Array, "2 width"]
     hint: Float[Array, " frequencies"]
+    # With several channels: the memories of a component's kin, and the slope against their levels.
+    consult: Float[Array, "width width+tones"]
+    follow: Float[Array, "1 width"]
 
 
 class Control(NamedTuple):
@@ -52,6 +55,8 @@ class Control(NamedTuple):
     opening: Float[Array, "1 cell"]  # The trust that the start has.
     controls: Float[Array, "rounds 3 cell+memories"]
     control_bias: Float[Array, "rounds 3"]
+    # What pages add to the gain, the carry, the momentum and every score, at each tile size.
+    paging: Float[Array, "rounds 2 4"]
     tracing: Float[Array, " rounds"]  # Weights of the rounds' changes, whose sum the finish sees.
 
 
@@ -73,6 +78,11 @@ class _State(NamedTuple):
 @full_precision
 def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
     """The estimate of every pixel, the observed ones too."""
+    return finished(numbers.finish, drafted(numbers, problem, advice))
+
+
+@full_precision
+def drafted(numbers: Numbers, problem: Problem, advice: Advice) -> Draft:
     control, weights = numbers.control, problem.mixing**2
     features = _cell_features(problem, advice)
     hidden = jax.nn.relu(_dense(control.first, features, control.first_bias))
@@ -80,11 +90,12 @@ def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
     cells = _mixed(weights, by_channel)
     gauges = jnp.log(_mixed(weights, jnp.stack([advice.floor, advice.misfit])))
     hints = [_hint(scale, problem, advice) for scale in numbers.scales]
+    is_joint = len(weights) > 1
 
     # Recomputing a round costs less than storing its spectra for the backward pass.
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def one_round(state: _State, own: tuple) -> tuple[_State, None]:
-        steps, controls, control_bias, tracing = own
+        steps, controls, control_bias, paging, tracing = own
         images, memories = state.images, list(state.memories)
         known = jnp.concatenate([cells, _finer(memories[0]), memories[1]])
         trust, gain, carry = _mixed(weights.T, _dense(controls, known, control_bias))
@@ -92,6 +103,8 @@ def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
         gain, carry = (enlarged(0.5 * jnp.tanh(plane), CELL // 2) for plane in (gain, carry))
         for index, (step, recall) in enumerate(zip(steps, numbers.recalls, strict=True)):
             layers, (estimate, previous, residual) = numbers.scales[index].layers, images
+            if is_joint:
+                step = _for_pages(step, paging[index] * advice.tones[0, 0])
             residual = (
                 problem.observed * (problem.data - estimate) + (step.memory + carry) * residual
             )
@@ -105,11 +118,15 @@ def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
                 seen = [cells, _finer(memories[0]), memories[1]]
             seen.append(jnp.tanh((jnp.log(features.reference) - gauges) / 8 - 0.2) * 4)
             recalled = _dense(recall.recall, jnp.concatenate(seen)).reshape(len(recall.recall), -1)
+            if is_joint:
+                recalled += _consulted(recall, advice, memories[index])
             summary = tiles.summarise(layers, step, level, features, recalled)
             memory = summary * jax.lax.rsqrt(1 + (summary * summary).mean(0))
             steer = recall.steer @ memory
             score = tiles.scores(layers, step, level, summary) + steer[0] * level
             score += steer[1] * recall.hint[:, None] * hints[index]
+            if is_joint:
+                score += (recall.follow @ memory) * _kin_above(advice, level)
             images = tiles.State(
                 pulled - tiles.removed(step, problem, spectra, score), estimate, residual
             )
@@ -128,10 +145,10 @@ def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
     last, _ = jax.lax.scan(
         one_round,
         _State(tiles.State(start, start, nothing), memories, nothing),
-        (steps, control.controls, control.control_bias, control.tracing),
+        (steps, control.controls, control.control_bias, control.paging, control.tracing),
     )
     summary = jnp.concatenate([by_channel, _mixed(weights.T, last.memories[1])])
-    return finished(numbers.finish, problem, advice, last.images, last.trace, summary)
+    return draft_of(problem, advice, last.images, last.trace, summary)
 
 
 def _cell_features(problem: Problem, advice: Advice) -> Cells:
@@ -183,6 +200,28 @@ def _hint(scale: tiles.Scale, problem: Problem, advice: Advice) -> tiles.ByFrequ
         tiles.analyze(step._replace(offset=np.zeros(2, int)), problem, advice.whole)
     )
     return jnp.log(1 + energy / (energy.mean(0) + 1e-10))
+
+
+def _for_pages(step: tiles.Step, changes: Float[Array, " 4"]) -> tiles.Step:
+    return step._replace(
+        spread=step.spread - changes[0],
+        memory=step.memory + changes[1],
+        momentum=step.momentum + changes[2],
+        threshold=step.threshold + 4 * changes[3],
+    )
+
+
+def _consulted(recall: Recall, advice: Advice, memory: Cells) -> Float[Array, "width tiles"]:
+    tones = jnp.broadcast_to(advice.tones[..., None, None], (survey.N_TONES, *memory.shape[1:]))
+    heard = jnp.concatenate([_mixed(advice.kin, memory), tones])
+    return recall.consult @ heard.reshape(len(heard), -1)
+
+
+def _kin_above(advice: Advice, level: tiles.ByFrequency) -> tiles.ByFrequency:
+    """By how much each coefficient's level falls short of the same one's among its kin."""
+    difference = advice.kin - jnp.diag(advice.kin.sum(1))
+    stacked = jnp.broadcast_to(difference, (len(level), *difference.shape))
+    return (stacked @ level.reshape(len(level), len(difference), -1)).reshape(level.shape)
 
 
 def _trusted(score: Array, advice: Advice) -> Image:

@@ -20,6 +20,7 @@ from inpainting.models.tiles.problem import Image, Problem, pose
 SIDES = (64, 256, 512)
 
 N_STATISTICS = samples.N_STATISTICS + 5
+N_TONES = 3
 
 _GUIDE_SWEEPS, _FAR_BLOCKS = 8, 4
 
@@ -41,6 +42,7 @@ class Survey(NamedTuple):
     statistics: Float[np.ndarray, "statistics channels"]
     mixing: Float[np.ndarray, "channels channels"]
     related: Float[np.ndarray, "channels channels"]
+    are_pages: bool
 
     def transposed(self) -> "Survey":
         statistics = self.statistics.copy()
@@ -57,6 +59,10 @@ class Advice(NamedTuple):
     misfit: Float[Array, "channels 1 1"]
     statistics: Float[Array, "statistics channels"]
     edge: Float[Array, "rows columns"]  # 1 at the canvas's edge, and 0 well inside it.
+    # The weights with which each component hears from the others.
+    kin: Float[Array, "channels channels"]
+    # 1, whether it is the mean page, and how fast it changes. All are 0 but for pages.
+    tones: Float[Array, "tones channels"]
 
 
 def side_for(shape: Sequence[int]) -> int:
@@ -73,10 +79,34 @@ def survey(canvas: Canvas, fit_whole: Callable[[Pixels, Pixels], Fit]) -> Survey
     mean, scale, data, observed, guide, whole, floor, misfit, statistics = (
         np.stack(field) for field in zip(*channels, strict=True)
     )
-    mixing = canvas.overview.mixing * np.where(scale.ravel() < 0, -1, 1).astype(np.float32)
-    return Survey(
+    overview = canvas.overview
+    found = Survey(
         *(mean, scale, data, observed, guide, whole, floor, misfit),
-        *(statistics.T, mixing, canvas.overview.related),
+        *(statistics.T, overview.mixing, overview.related, overview.are_pages),
+    )
+    if overview.are_pages:
+        return _on_one_scale(found)
+    return found._replace(mixing=found.mixing * np.where(scale.ravel() < 0, -1, 1).astype("f"))
+
+
+def _on_one_scale(pages: Survey) -> Survey:
+    """What stands still must be equal on every page, which chance in their samples would undo."""
+    counts = pages.observed.sum((1, 2), keepdims=True)
+    weights = (counts / max(counts.sum(), 1)).astype(np.float32)
+    mean = np.full_like(pages.mean, np.sum(weights * pages.mean))
+    spread = np.sqrt(np.sum(weights * (pages.scale**2 + (pages.mean - mean) ** 2)))
+    scale = np.full_like(mean, -spread if np.sum(weights * pages.scale) < 0 else spread)
+    unit = np.where(scale == 0, 1, scale)
+    gain, shift = np.where(pages.scale == 0, 1, pages.scale) / unit, (pages.mean - mean) / unit
+    squared = (pages.scale / unit) ** 2
+    return pages._replace(
+        mean=mean,
+        scale=scale,
+        data=(pages.data * gain + shift) * pages.observed,
+        guide=pages.guide * gain + shift,
+        whole=pages.whole * gain + shift,
+        floor=pages.floor * squared + 1e-6,
+        misfit=pages.misfit * squared + 1e-6,
     )
 
 
@@ -93,9 +123,24 @@ def posed(found: Survey, rows: range, columns: range) -> tuple[Problem, Advice]:
     )
     blocks = (range(span.start // BLOCK, span.stop // BLOCK) for span in (rows, columns))
     problem = pose(data, observed, under(found.guide, *blocks), found.mixing, found.related)
+    if found.are_pages:
+        own = problem.base - problem.base.mean(0)
+        problem = problem._replace(
+            start=problem.start + own, data=problem.data + observed * own, base=problem.base - own
+        )
     down, across = map(_nearness_to_edge, (rows, columns), found.data.shape[1:])
     edge = np.maximum(down[:, None], across)
-    return problem, Advice(whole - problem.base, found.floor, found.misfit, found.statistics, edge)
+    known = found.floor, found.misfit, found.statistics
+    return problem, Advice(whole - problem.base, *known, edge, *_kinship(found))
+
+
+def _kinship(found: Survey) -> tuple[Pixels, Pixels]:
+    """Pages' components hear from the next slower and faster one, and colours' from all others."""
+    order = np.arange(len(found.mixing))
+    apart = abs(order[:, None] - order)
+    kin = (apart == 1) if found.are_pages else found.related * (apart > 0)
+    tones = np.stack([order >= 0, order == 0, 2 * np.sqrt(order / len(order))]) * found.are_pages
+    return (kin / np.maximum(kin.sum(1, keepdims=True), 1)).astype("f"), tones.astype("f")
 
 
 def _nearness_to_edge(span: range, length: int) -> Pixels:

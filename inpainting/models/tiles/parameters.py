@@ -20,6 +20,12 @@ ROUNDS = 10
 # The dense layers, which an optimiser may treat as matrices.
 LAYERS = ("encode", "gather", "decode")
 
+# The parameters whose first axis is the round.
+EACH_ROUND = (
+    *("phases", "rotations", "step_slope", "step_threshold", "step_tilt", "own_bias"),
+    *("context_bias", "context_gain", "spread", "momentum", "memory", "borrowing"),
+)
+
 
 @functools.cache
 def tile_circuit(side: int) -> tn.Circuit:
@@ -39,11 +45,14 @@ def initial_parameters(
     """Plain shrinkage of windowed DFTs, with small random layers beside it; and the offsets."""
     rng = np.random.default_rng(seed)
     parameters = [_initial_scale(side, width, rounds, rng) for side, width in widths.items()]
+    return parameters, grid_offsets(list(widths), rounds)
+
+
+def grid_offsets(sides: list[int], rounds: int) -> Array:
     # The plastic number's powers spread successive grids evenly over the plane.
-    order = np.arange(rounds * len(widths)).reshape(rounds, -1).T
+    order = np.arange(rounds * len(sides)).reshape(rounds, -1).T
     shifts = (order[..., None] * [0.7549, 0.5698] + 0.5) % 1 - 0.5
-    offsets = np.rint(shifts * np.array(list(widths))[:, None, None] / 2).astype(np.int32)
-    return parameters, offsets
+    return np.rint(shifts * np.array(sides)[:, None, None] / 2).astype(np.int32)
 
 
 def _initial_scale(

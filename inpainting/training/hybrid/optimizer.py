@@ -11,7 +11,7 @@ from inpainting.models.tiles.parameters import LAYERS
 from inpainting.training.hybrid.tile_stage import HELD
 from inpainting.training.optimizers import informed
 
-_MATRICES = (*LAYERS, "recall", "first", "second", "entry", "inform", "body")
+_MATRICES = (*LAYERS, "recall", "consult", "first", "second", "entry", "inform", "body")
 
 # The rate rises over these steps, holds, and falls to zero over this share of the run.
 _WARM_UP, _DECAY_SHARE = 30, 0.7

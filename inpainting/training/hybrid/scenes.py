@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
-from inpainting.images import patterns, simulation
+from inpainting.images import motion, patterns, simulation
 from inpainting.images.holding_out import held_out
 from inpainting.images.masks import Mask, random_mask
 from inpainting.images.pixels import Pixels, to_grey, to_unit_range
@@ -18,7 +19,7 @@ _SIMULATED = {
     "surface": simulation.surface,
     "flat": simulation.flat,
 }
-_PATTERNS = list(patterns.PATTERNS.values())
+_PATTERNS = [*patterns.PATTERNS.values(), *[patterns.scan_lines, patterns.grid] * 2]
 
 # Quantiles of the sampling rate. Low rates are the hard ones, and get most of the examples.
 _PHOTOGRAPH_RATES = ([0, 0.14, 0.55, 0.75, 1], [0.006, 0.035, 0.14, 0.4, 0.95])
@@ -85,6 +86,43 @@ def draw_scene(sources: Sources, kind: str, side: int, rate: float | None, rng: 
     measured = simulation.with_noise(truth, spread, rng) if spread else truth
     observed = np.broadcast_to(np.stack(masks), truth.shape)
     return Scene(measured, observed, truth, ~observed | sources.are_clean, spread**2)
+
+
+def draw_stack(sources: Sources, n_pages: int, side: int, rate: float | None, rng: Random) -> Scene:
+    """A video, a volume or a drifting lattice, in which the scene may be cut."""
+    shape = (side, side)
+
+    def still() -> Pixels:
+        if not (sources.photographs and sources.are_clean):
+            return simulation.surface(shape, rng)
+        wide = int(side * rng.uniform(1, 2))
+        crop = _cropped(_chosen(sources.photographs, rng), (wide, wide), rng)
+        grey = np.asarray(to_grey(to_unit_range(_turned(crop, rng))), np.float32)
+        return np.asarray(Image.fromarray(grey).resize(shape, Image.Resampling.LANCZOS))
+
+    kind = rng.choice(["video", "volume", "lattice"], p=[0.62, 0.28, 0.1])
+    if kind == "video":
+        truth = motion.video(still(), still(), n_pages, rng)
+    elif kind == "volume":
+        truth = motion.volume(shape, n_pages, rng)
+    else:
+        lattice = simulation.lattice(shape, rng)
+        truth = motion.drifting(lattice, n_pages, log_uniform(0.05, 2, rng), rng)
+    if rng.random() < 0.06:
+        cut = rng.integers(1, n_pages)
+        truth[cut:] = truth[cut:, ::-1].mT.copy()
+    is_noisy = kind == "lattice" or rng.random() < 0.3
+    spread = truth.std() * (
+        log_uniform(0.1, 1.5, rng) if is_noisy else log_uniform(0.005, 0.1, rng)
+    )
+    quantile, count = rng.uniform(0.1, 0.8), n_pages if rng.random() < 0.85 else 1
+    if rate is None and rng.random() < 0.1:
+        masks = [patterns.line_hop(shape, rng) for _ in range(count)]
+    else:
+        masks = [_mask(shape, rate, _PHOTOGRAPH_RATES, quantile, rng, 0) for _ in range(count)]
+    observed = np.broadcast_to(np.stack(masks), truth.shape)
+    measured = simulation.with_noise(truth, spread, rng)
+    return Scene(measured, observed, truth, np.ones_like(observed), spread**2)
 
 
 def _simulated_scan(scene: Pixels, rate: float | None, rng: Random) -> Scene:
@@ -160,7 +198,7 @@ def _mask(
     rates: tuple[list[float], list[float]],
     quantile: float,
     rng: Random,
-    pattern_share: float = 0.18,
+    pattern_share: float = 0.2,
 ) -> Mask:
     if rate is None and rng.random() < pattern_share:
         observed = _PATTERNS[rng.choice(len(_PATTERNS))]((shape[0], shape[1]), rng)

@@ -1,33 +1,30 @@
-"""The second stage: all but the circuits, on crops of canvases that the first part has surveyed."""
+"""The last stage: the tiles and the finish, on crops of canvases that have been surveyed."""
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from inpainting.images.arrays import Array
-from inpainting.images.overview import overview_of, summarise
-from inpainting.images.pixels import Pixels
 from inpainting.models.hybrid import survey
-from inpainting.models.hybrid.model import MARGIN, HybridModel
+from inpainting.models.hybrid.model import HybridModel
 from inpainting.models.hybrid.parameters import WHOLE, to_numbers
 from inpainting.models.hybrid.solver import solve
-from inpainting.models.interface import Canvas
 from inpainting.training import data
-from inpainting.training.hybrid.scenes import Sources, draw_kind, draw_scene
+from inpainting.training.hybrid.examples import Surveyed, crop_loss, crop_spans, surveyed
+from inpainting.training.hybrid.scenes import Sources, draw_kind, draw_scene, draw_stack
 
 FROM_SCRATCH = {
-    "photograph": 48,
-    "noisy": 11,
-    "lattice": 12,
-    "vacancies": 6,
-    "scan": 11,
-    "micrograph": 4,
-    "surface": 3,
-    "points": 3,
+    "photograph": 50,
+    "noisy": 19,
+    "lattice": 9,
+    "vacancies": 4,
+    "scan": 9,
+    "micrograph": 3,
+    "surface": 2,
+    "points": 2,
     "flat": 2,
 }
 # The simulations keep a fine-tuned model from forgetting what noise is.
@@ -44,31 +41,22 @@ FINE_TUNING = {
 # Training these earns nothing in the tile model, and holding them saves a third of the products.
 HELD = ("phases", "rotations", "window")
 
-ERROR_FLOOR = 2e-4
-
 _CROP, _CROPS = 96, 3
 _SIDES = {64: 0.06, 256: 0.76, 512: 0.18}
-_COLOUR_EVERY = 12
+
+# Of every 16 steps, one is in colour and two are on stacks, as (pages, side of the crop).
+_CYCLE, _COLOUR_STEP = 16, 11
+_STACK_STEPS, _STACK_SIDE = {7: (8, 64), 15: (5, 80)}, 176
 
 # Surveying a canvas costs as much as learning from a crop, so each serves several steps.
-_POOL, _CROPS_A_CANVAS = 48, 7
-
-# The solver wraps around a crop's edges, so the pixels nearest to them are not scored.
-_INNER = np.s_[:, 5:-5, 5:-5]
-
-
-class _Surveyed(NamedTuple):
-    found: survey.Survey
-    truth: Pixels
-    weights: Pixels
-    # Added to a crop's error, so that crops count about as they do in the error of the canvas.
-    floor: Pixels
+_POOL, _CROPS_A_CANVAS = 48, 8
+_STACK_POOL, _CROPS_A_STACK = 8, 4
 
 
 class Batches:
     """The batch of each step, which depends on the seed and the step alone.
 
-    An example is three grey crops, or on some steps one crop in colour.
+    An example is three grey crops, or on some steps one crop in colour or of a stack.
     """
 
     def __init__(
@@ -83,43 +71,39 @@ class Batches:
         self._fit, self._sources, self._shares = model.whole_fitter(), sources, shares
         self._rate, self._size, self._seed = rate, size, seed
         self._grey = functools.lru_cache(2 * _POOL)(self._grey_canvas)
+        self._stack = functools.lru_cache(4 * _STACK_POOL)(self._stack_canvas)
         self._colour = sources._replace(
             photographs=[image for image in sources.photographs if image.shape[2:] == (3,)]
         )
 
     def __call__(self, step: int, rng: np.random.Generator) -> Any:
-        if self._colour.photographs and step % _COLOUR_EVERY == _COLOUR_EVERY - 1:
-            canvas = self._canvas(self._colour, "colour", 256, rng)
-            return data.stack([data.stack([_crop(canvas, rng)]) for _ in range(self._size)])
+        if self._colour.photographs and step % _CYCLE == _COLOUR_STEP:
+            canvas = surveyed(draw_scene(self._colour, "colour", 256, self._rate, rng), self._fit)
+            return _batch([[_crop(canvas, _CROP, rng)] for _ in range(self._size)])
+        if step % _CYCLE in _STACK_STEPS:
+            n_pages, side = _STACK_STEPS[step % _CYCLE]
+            newest = step // _CYCLE * self._size // _CROPS_A_STACK
+            indices = rng.integers(max(newest - _STACK_POOL, 0), newest + 1, self._size)
+            return _batch([[_crop(self._stack(n_pages, i), side, rng)] for i in indices])
         newest = step * self._size * _CROPS // _CROPS_A_CANVAS
         pool = range(max(newest - _POOL, 0), newest + _CROPS)
         sides = np.array([self._side(index)[0] for index in pool])
         chosen = rng.choice(pool, (self._size, _CROPS), p=sides / sides.sum())
-        return data.stack([data.stack([_crop(self._grey(i), rng) for i in row]) for row in chosen])
+        return _batch([[_crop(self._grey(i), _CROP, rng) for i in row] for row in chosen])
 
     def _side(self, index: int) -> tuple[int, np.random.Generator]:
         rng = np.random.default_rng([self._seed, index, 1])
         return int(rng.choice(list(_SIDES), p=list(_SIDES.values()))), rng
 
-    def _grey_canvas(self, index: int) -> _Surveyed:
+    def _grey_canvas(self, index: int) -> Surveyed:
         side, rng = self._side(index)
-        return self._canvas(self._sources, draw_kind(self._shares, self._sources, rng), side, rng)
+        kind = draw_kind(self._shares, self._sources, rng)
+        return surveyed(draw_scene(self._sources, kind, side, self._rate, rng), self._fit)
 
-    def _canvas(
-        self, sources: Sources, kind: str, side: int, rng: np.random.Generator
-    ) -> _Surveyed:
-        scene = draw_scene(sources, kind, side, self._rate, rng)
-        overview = overview_of(summarise(scene.measured, scene.observed))
-        values = overview.normalised(scene.measured) * scene.observed
-        found = survey.survey(Canvas(values, scene.observed, overview), self._fit)
-        scale = np.where(found.scale == 0, 1, found.scale)
-        truth = (overview.normalised(scene.truth) - found.mean) / scale
-        weights = (scene.scored & (found.scale != 0)).astype(np.float32)
-        usual = np.mean(weights * ~found.observed * (found.whole - truth) ** 2, (1, 2))
-        usual /= np.maximum(weights.mean((1, 2)), 1e-9)
-        spread = (scale * (overview.high - overview.low)).ravel() ** 2 + 1e-12
-        floor = 0.25 * usual + 0.15 * np.minimum(scene.noise / spread, 1) + ERROR_FLOOR
-        return _Surveyed(found, truth, weights, floor.astype(np.float32))
+    def _stack_canvas(self, n_pages: int, index: int) -> Surveyed:
+        rng = np.random.default_rng([self._seed, index, n_pages])
+        scene = draw_stack(self._sources, n_pages, _STACK_SIDE, self._rate, rng)
+        return surveyed(scene, self._fit, are_pages=True)
 
 
 def loss_from(start: HybridModel) -> Callable[[HybridModel, Any], tuple[Array, Array]]:
@@ -130,10 +114,8 @@ def loss_from(start: HybridModel) -> Callable[[HybridModel, Any], tuple[Array, A
         numbers = to_numbers([*sizes, *model.parameters[WHOLE:]], model.offsets)
 
         def of_crop(crop: Any) -> tuple[Array, Array]:
-            problem, advice, truth, weights, floor = crop
-            squares = ((solve(numbers, problem, advice) - truth) ** 2 * weights)[_INNER]
-            errors = squares.sum((1, 2)) / jnp.maximum(weights[_INNER].sum((1, 2)), 1)
-            return jnp.log(errors + floor).mean(), errors.mean()
+            problem, advice, *target = crop
+            return crop_loss(solve(numbers, problem, advice), *target)
 
         losses, errors = jax.vmap(of_crop)(example)
         return losses.mean(), errors.mean()
@@ -141,15 +123,11 @@ def loss_from(start: HybridModel) -> Callable[[HybridModel, Any], tuple[Array, A
     return loss
 
 
-def _crop(canvas: _Surveyed, rng: np.random.Generator) -> Any:
-    """A crop with gaps in it, if a few tries find one. It may overhang as a canvas does."""
-    for _ in range(6):
-        starts = [
-            8 * int(rng.integers(max(length + 2 * MARGIN - _CROP, 0) // 8 + 1)) - MARGIN
-            for length in canvas.truth.shape[1:]
-        ]
-        spans = [range(start, start + _CROP) for start in starts]
-        if 0.002 < survey.under(canvas.found.observed, *spans).mean() < 0.98:
-            break
+def _crop(canvas: Surveyed, side: int, rng: np.random.Generator) -> Any:
+    spans = crop_spans(canvas, side, rng)
     truth, weights = (survey.under(array, *spans) for array in (canvas.truth, canvas.weights))
     return (*survey.posed(canvas.found, *spans), truth, weights, canvas.floor)
+
+
+def _batch(examples: list[list[Any]]) -> Any:
+    return data.stack([data.stack(crops) for crops in examples])

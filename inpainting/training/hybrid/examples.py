@@ -1,0 +1,65 @@
+"""Scenes as the hybrid's solver meets them: surveyed by the whole-canvas part, and then cropped."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from inpainting.images.arrays import Array
+from inpainting.images.overview import overview_of, summarise
+from inpainting.images.pixels import Pixels
+from inpainting.models.hybrid import survey
+from inpainting.models.hybrid.model import MARGIN
+from inpainting.models.hybrid.whole import Fit
+from inpainting.models.interface import Canvas
+from inpainting.training.hybrid.scenes import Scene
+
+ERROR_FLOOR = 2e-4
+
+# The solver wraps around a crop's edges, so the pixels nearest to them are not scored.
+_INNER = np.s_[:, 5:-5, 5:-5]
+
+
+class Surveyed(NamedTuple):
+    found: survey.Survey
+    truth: Pixels
+    weights: Pixels
+    # Added to a crop's error, so that crops count about as they do in the error of the canvas.
+    floor: Pixels
+
+
+def surveyed(
+    scene: Scene, fit_whole: Callable[[Pixels, Pixels], Fit], are_pages: bool = False
+) -> Surveyed:
+    overview = overview_of(summarise(scene.measured, scene.observed), are_pages)
+    values = overview.normalised(scene.measured) * scene.observed
+    found = survey.survey(Canvas(values, scene.observed, overview), fit_whole)
+    scale = np.where(found.scale == 0, 1, found.scale)
+    truth = (overview.normalised(scene.truth) - found.mean) / scale
+    weights = (scene.scored & (found.scale != 0)).astype(np.float32)
+    usual = np.mean(weights * ~found.observed * (found.whole - truth) ** 2, (1, 2))
+    usual /= np.maximum(weights.mean((1, 2)), 1e-9)
+    spread = (scale * overview.extent).ravel() ** 2 + 1e-12
+    floor = 0.25 * usual + 0.15 * np.minimum(scene.noise / spread, 1) + ERROR_FLOOR
+    return Surveyed(found, truth, weights, floor.astype(np.float32))
+
+
+def crop_spans(canvas: Surveyed, side: int, rng: np.random.Generator) -> list[range]:
+    """A crop with gaps in it, if a few tries find one. It may overhang as a canvas does."""
+    for _ in range(6):
+        starts = [
+            8 * int(rng.integers(max(length + 2 * MARGIN - side, 0) // 8 + 1)) - MARGIN
+            for length in canvas.truth.shape[1:]
+        ]
+        spans = [range(start, start + side) for start in starts]
+        if 0.002 < survey.under(canvas.found.observed, *spans).mean() < 0.98:
+            break
+    return spans
+
+
+def crop_loss(estimate: Array, truth: Array, weights: Array, floor: Array) -> tuple[Array, Array]:
+    """The loss of one crop, and its mean squared error."""
+    squares = ((estimate - truth) ** 2 * weights)[_INNER]
+    errors = squares.sum((1, 2)) / jnp.maximum(weights[_INNER].sum((1, 2)), 1)
+    return jnp.log(errors + floor).mean(), errors.mean()

@@ -14,7 +14,7 @@ from inpainting.files.gaps import Gaps
 from inpainting.files.scans import read_scans
 from inpainting.images.pixels import Pixels
 from inpainting.models.catalogue import DEFAULT_MODEL, load_model
-from inpainting.training.checkpoints import first_stage_path
+from inpainting.training.checkpoints import stage_paths
 from inpainting.training.loop import TrainingDiverged
 from inpainting.training.recipes import FROM_NOTHING, RECIPES, recipe_for, train
 from inpainting.training.transform import TRAINABLE, train_transform
@@ -138,7 +138,7 @@ def _validation_paths(options: argparse.Namespace) -> list[Path]:
 
 
 def _remove(checkpoint: Path) -> None:
-    for path in (checkpoint, first_stage_path(checkpoint)):
+    for path in (checkpoint, *stage_paths(checkpoint)):
         path.unlink(missing_ok=True)
 
 

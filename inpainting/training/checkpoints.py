@@ -17,9 +17,9 @@ _FORMAT, _VERSION = "tncircuit checkpoint", 1
 Log = dict[str, list[Any]]
 
 
-def first_stage_path(checkpoint: str | os.PathLike[str]) -> Path:
-    """Where a run of two stages keeps the first, which the second needs in order to resume."""
-    return Path(f"{os.fspath(checkpoint)}.first-stage")
+def stage_paths(checkpoint: str | os.PathLike[str]) -> list[Path]:
+    """Where a run of three stages keeps the first two, which the last needs in order to resume."""
+    return [Path(f"{os.fspath(checkpoint)}.{name}-stage") for name in ("first", "second")]
 
 
 def save(path: str | os.PathLike[str], settings: Mapping[str, Any], state: Any, log: Log) -> None:

@@ -14,6 +14,7 @@ from inpainting import inpaint, load_model, train
 from inpainting.files.folders import read_images, split_paths
 from inpainting.images import simulation
 from inpainting.images.masks import random_mask
+from inpainting.models.hybrid.model import from_tiles
 from inpainting.models.hybrid.parameters import WHOLE
 from inpainting.models.hybrid.samples import standardised
 from inpainting.models.hybrid.survey import padded
@@ -24,7 +25,7 @@ from tests.benchmarks.scans import protocol
 
 
 def circuits(shared, *rates):
-    """The first stage, its circuits trained at each rate. At 0 it is the shipped one."""
+    """The first two stages, with the circuits trained at each rate in the second."""
     rules = protocol(argparse.Namespace(path=shared))
 
     def images(*folders):
@@ -34,8 +35,11 @@ def circuits(shared, *rates):
     sets = images("train", "more_train"), images("scans/train")
     course = Course("qft-hybrid", *sets, [], recipe.WHOLE_STEPS, 2, None, 0, None, 0)
     course, sources = recipe.set_aside(course)
-    for rate in map(float, rates or (0, 0.001)):
-        model = recipe.fit_whole(course, sources, rate) if rate else load_model()
+    start = from_tiles(load_model("qft-tiles"))
+    start = recipe.fit_whole(course, start, sources, recipe.LAYERS_STAGE)
+    for rate in map(float, rates or (0, recipe.CIRCUITS_STAGE.circuit_rate)):
+        stage = recipe.CIRCUITS_STAGE._replace(circuit_rate=rate)
+        model = recipe.fit_whole(course, start, sources, stage)
         found = {kind: [] for kind in rules.MASKS}
         for seed, scan in enumerate(np.squeeze(scan) for scan in course.validation):
             for kind, scores in found.items():
@@ -43,7 +47,7 @@ def circuits(shared, *rates):
                 fit = model.whole_fitter()(padded(samples.data, 512), padded(samples.observed, 512))
                 estimate = np.asarray(fit.estimate)[: len(scan), : scan.shape[1]]
                 scores.append(rules.score(estimate * samples.scale + samples.mean, scan, seen))
-        moved = model.parameters[WHOLE]["phases"] - load_model().parameters[WHOLE]["phases"]
+        moved = model.parameters[WHOLE]["phases"] - start.parameters[WHOLE]["phases"]
         cells = " | ".join(f"{np.mean(scores):.2f}" for scores in found.values())
         print(f"| {rate:g} | {cells} | {abs(moved).max():.3f} |", flush=True)
 

@@ -1,25 +1,34 @@
-"""The two stages that train a hybrid model from `qft-tiles`, and the one that fine-tunes it."""
+"""The three stages that train a hybrid model from `qft-tiles`, and the one that fine-tunes it."""
 
 import dataclasses
 import math
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from inpainting.models.catalogue import load_model
 from inpainting.models.hybrid.model import HybridModel, from_tiles
 from inpainting.models.tiles.model import TileModel
-from inpainting.training.checkpoints import first_stage_path
+from inpainting.training.checkpoints import stage_paths
 from inpainting.training.course import Course
-from inpainting.training.hybrid import tile_stage, whole_stage
+from inpainting.training.hybrid import examples, tile_stage, whole_stage
 from inpainting.training.hybrid.optimizer import make_optimizer
 from inpainting.training.hybrid.scenes import Sources
 from inpainting.training.loop import Task
 from inpainting.training.validation import model_validator
 
 # The whole-canvas part has few parameters, and has learned all that it can in this many steps.
-WHOLE_STEPS, _WHOLE_RATE = 400, 0.015
-CIRCUIT_RATE = 0.0
+WHOLE_STEPS = 400
 
 _VALIDATE_EVERY_SCAN = 4
+
+
+class WholeStage(NamedTuple):
+    number: int
+    learning_rate: float
+    circuit_rate: float
+
+
+# The circuits move once the layers that read them have settled.
+LAYERS_STAGE, CIRCUITS_STAGE = WholeStage(0, 0.015, 0), WholeStage(1, 0.008, 0.002)
 
 
 def fit(course: Course, start: HybridModel | None) -> HybridModel:
@@ -27,7 +36,10 @@ def fit(course: Course, start: HybridModel | None) -> HybridModel:
         sources = Sources(course.images, course.scans, are_clean=False)
         return _tile_stage(course, start, sources, tile_stage.FINE_TUNING)
     course, sources = set_aside(course)
-    return _tile_stage(course, fit_whole(course, sources), sources, tile_stage.FROM_SCRATCH)
+    model = from_tiles(cast(TileModel, load_model("qft-tiles")), course.seed)
+    for stage in (LAYERS_STAGE, CIRCUITS_STAGE):
+        model = fit_whole(course, model, sources, stage)
+    return _tile_stage(course, model, sources, tile_stage.FROM_SCRATCH)
 
 
 def set_aside(course: Course) -> tuple[Course, Sources]:
@@ -39,13 +51,16 @@ def set_aside(course: Course) -> tuple[Course, Sources]:
     return dataclasses.replace(course, validation=validation), Sources(course.images, scans)
 
 
-def fit_whole(course: Course, sources: Sources, circuit_rate: float = CIRCUIT_RATE) -> HybridModel:
-    model = from_tiles(cast(TileModel, load_model("qft-tiles")), course.seed)
+def fit_whole(
+    course: Course, model: HybridModel, sources: Sources, stage: WholeStage
+) -> HybridModel:
+    number, learning_rate, circuit_rate = stage
     course = dataclasses.replace(
         course,
         steps=min(course.steps, WHOLE_STEPS),
-        learning_rate=_WHOLE_RATE,
-        checkpoint=course.checkpoint and first_stage_path(course.checkpoint),
+        learning_rate=learning_rate,
+        seed=course.seed + number,
+        checkpoint=course.checkpoint and stage_paths(course.checkpoint)[number],
         callback=None,
     )
 
@@ -55,7 +70,7 @@ def fit_whole(course: Course, sources: Sources, circuit_rate: float = CIRCUIT_RA
     loss = whole_stage.loss_from(None if circuit_rate else model)
     least = math.log(whole_stage.ERROR_FLOOR)
     task = Task(model, loss, draw_batch, None, course.settings(model), least_loss=least)
-    optimizer = make_optimizer(_WHOLE_RATE, course.steps, course.optimizer, circuit_rate)
+    optimizer = make_optimizer(learning_rate, course.steps, course.optimizer, circuit_rate)
     return cast(HybridModel, course.follow(task, optimizer))
 
 
@@ -68,7 +83,7 @@ def _tile_stage(
         tile_stage.Batches(model, sources, shares, course.rate, course.batch_size, course.seed),
         model_validator(course.validation, course.rate),
         course.settings(model),
-        least_loss=math.log(tile_stage.ERROR_FLOOR),
+        least_loss=math.log(examples.ERROR_FLOOR),
     )
     optimizer = make_optimizer(course.learning_rate, course.steps, course.optimizer)
     return cast(HybridModel, course.follow(task, optimizer))

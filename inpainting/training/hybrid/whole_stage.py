@@ -1,4 +1,4 @@
-"""The first stage: the whole-canvas part alone, mostly on lattices, where it is trusted."""
+"""The first two stages: the whole-canvas part alone, mostly on lattices, where it is trusted."""
 
 from collections.abc import Callable
 from typing import Any

@@ -14,11 +14,13 @@ _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))[2-8]""")
 
 
 def to_levels(picture: Picture, page: Pixels, known: Mask) -> tuple[Pixels, Mask]:
-    """A page as numbers between which it makes sense to interpolate, and which are observed."""
+    """Pages as numbers between which it makes sense to interpolate, and which are observed."""
     if picture.palette is not None and not picture.is_tinted:
         colours = _table(picture.palette, page[..., 0][known[..., 0]])[_indices(page)]
         spread = np.broadcast_to(known[..., :1], colours.shape)
-        return np.dstack([colours, page[..., 1:]]), np.dstack([spread, known[..., 1:]])
+        return np.concatenate([colours, page[..., 1:]], -1), np.concatenate(
+            [spread, known[..., 1:]], -1
+        )
     if picture.is_premultiplied:
         opacity = _opacity(picture, page)
         return page / np.where(opacity > 0, opacity, 1), known & (opacity > 0)
@@ -29,7 +31,7 @@ def from_levels(picture: Picture, levels: Pixels, page: Pixels, known: Mask) -> 
     """The inverse of `to_levels` in the gaps. `page` and `known` are those it was given."""
     if picture.palette is not None and not picture.is_tinted:
         result, gaps = page.copy(), ~known[..., 0]
-        width = levels.shape[2] - page.shape[2] + 1
+        width = levels.shape[-1] - page.shape[-1] + 1
         seen = page[..., 0][known[..., 0]]
         result[..., 0][gaps] = _nearest_entries(picture, levels[gaps][:, :width], seen)
         result[..., 1:] = levels[..., width:]

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from inpainting.files import appearance, no_data
 from inpainting.files.gaps import Gaps, Sampled
 from inpainting.files.picture import Picture
-from inpainting.files.report import Evidence
+from inpainting.files.report import Evidence, evidence_of
+from inpainting.filling.blanks import blank_parts
 from inpainting.filling.in_memory import fill_in_memory
 from inpainting.filling.one_canvas import Request
 from inpainting.filling.tally import Tally
@@ -24,10 +24,11 @@ class Treatment(NamedTuple):
     denoise: bool = False
     progress: bool = False
     gathers_evidence: bool = False
+    separate_pages: bool = False
 
 
 class FilledPicture(NamedTuple):
-    """`tally` is None if there were no gaps. `evidence` is of the first page that was filled."""
+    """`tally` is None if there were no gaps."""
 
     picture: Picture
     tally: Tally | None
@@ -39,78 +40,56 @@ def fill_picture(
 ) -> FilledPicture:
     """Fills the picture's own array. A page or channel with no samples is left, and reported."""
     picture, known = sampled
-    pages, is_stack = picture.pages, len(known) > 1
-    clear = appearance.transparent(picture) if gaps.include_transparent else None
-    sampled_channels = np.asarray(known.any((1, 2)))
+    pages, usable = picture.pages, np.asarray(known.any((1, 2), keepdims=True))
     if picture.palette is not None or picture.is_premultiplied:  # Channels mean little alone.
-        sampled_channels &= sampled_channels.all(1, keepdims=True)
-    if blank := _blank_parts(sampled_channels):
+        usable &= usable.all(3, keepdims=True)
+        known = known & usable
+    if not usable.all():
+        blank = blank_parts(usable[:, 0, 0] if len(pages) > 1 else usable[0, 0, 0])
         warn(f"nothing is observed in {blank}, which stays as it was")
-    tallies, evidence = [], None
-    shows_pages = treatment.progress and is_stack
-    treatment = treatment._replace(progress=treatment.progress and not is_stack)
-    for index in tqdm(range(len(pages)), "filling", unit="page", disable=not shows_pages):
-        page, seen, usable = pages[index], known[index], sampled_channels[index]
-        if not (usable & (treatment.denoise | ~seen.all((0, 1)))).any():
-            continue
-        levels, observed = appearance.to_levels(picture, page, seen)
-        if _looks_inverted(levels, observed, picture.is_lossy) and gaps.masks:
+    tally = evidence = None
+    has_gaps = (usable & ~known.all((1, 2), keepdims=True)).any()
+    if has_gaps or (treatment.denoise and usable.any()):
+        levels, observed = appearance.to_levels(picture, pages, known)
+        pairs = zip(levels, observed, strict=True)
+        if gaps.masks and any(_looks_inverted(*pair, picture.is_lossy) for pair in pairs):
             warn(
                 "the mask looks inverted, as the pixels taken as observed are blank: "
                 "swap --observed and --missing"
             )
-        levels, tally, found = _inpainted(levels, observed, treatment)
-        tallies.append(tally)
-        if found:
-            evidence, treatment = found, treatment._replace(gathers_evidence=False)
-        if clear is not None:
-            _make_opaque(picture, levels, clear[index, ..., 0])
-        wanted = ~seen
-        if treatment.denoise:
-            wanted |= np.arange(len(usable)) != picture.alpha
-        wanted &= usable
-        np.copyto(page, appearance.from_levels(picture, levels, page, seen), where=wanted)
-        _keep_off_no_data(picture, page, wanted, gaps)
+        levels, tally, evidence = _inpainted(levels, observed, picture.page_shape, treatment)
+        if gaps.include_transparent and (clear := appearance.transparent(picture)) is not None:
+            _make_opaque(picture, levels, clear[..., 0])
+        filled = appearance.from_levels(picture, levels, pages, known)
+        is_denoised = treatment.denoise & (np.arange(pages.shape[3]) != picture.alpha)
+        for page, new, seen, its in zip(pages, filled, known, usable, strict=True):
+            wanted = (~seen | is_denoised) & its
+            np.copyto(page, new, where=wanted)
+            _keep_off_no_data(picture, page, wanted, gaps)
     marked = None
-    if blank and picture.marked is not None:
-        marked = picture.from_pages(
-            picture.as_pages(picture.marked) & ~sampled_channels[:, None, None]
-        )
+    if not usable.all() and picture.marked is not None:
+        marked = picture.from_pages(picture.as_pages(picture.marked) & ~usable)
     result = dataclasses.replace(picture.with_pages(pages), marked=marked)
-    return FilledPicture(
-        result, None if known.all() or not tallies else Tally.of_channels(tallies), evidence
-    )
+    return FilledPicture(result, tally if has_gaps else None, evidence)
 
 
 def _inpainted(
-    levels: Pixels, observed: Mask, treatment: Treatment
-) -> tuple[Pixels, Tally, Evidence | None]:
-    usable = observed.any((0, 1))
-    chosen = slice(None) if usable.all() else usable
-    values, known = (np.moveaxis(array[..., chosen], 2, 0) for array in (levels, observed))
-    model, denoise, progress, gathers_evidence = treatment
-    request = Request(model, levels.dtype, denoise, assess=True, keep_map=gathers_evidence)
-    filled, uncertainty, tally = fill_in_memory(request, values, known, progress)
-    assert tally is not None
-    evidence = None
-    if uncertainty is not None:
-        planes = (values.copy(), known, filled.copy(), uncertainty)
-        evidence = Evidence(*(np.moveaxis(array, 0, 2) for array in planes))
-    if usable.all():
-        return np.moveaxis(filled, 0, 2), tally, evidence
-    result = levels.copy()
-    result[..., chosen] = np.moveaxis(filled, 0, 2)
-    return result, tally, evidence
+    levels: Pixels, observed: Mask, page_shape: tuple[int, ...], treatment: Treatment
+) -> tuple[Pixels, Tally | None, Evidence | None]:
+    """Arrays are (pages, rows, columns, channels)."""
 
+    def arranged(array: Pixels) -> Pixels:
+        return np.moveaxis(array.reshape(*page_shape, *array.shape[1:]), -1, -3)
 
-def _blank_parts(sampled_channels: Mask) -> str:
-    pages = np.flatnonzero(~sampled_channels.any(1)).tolist()
-    parts = [f"page {page}" for page in pages] + [
-        f"channel {channel}" + f" of page {page}" * (len(sampled_channels) > 1)
-        for page, channel in np.argwhere(~sampled_channels).tolist()
-        if page not in pages
-    ]
-    return ", ".join(parts[:10]) + f" and {len(parts) - 10} more" * (len(parts) > 10)
+    def as_pages(array: Pixels) -> Pixels:
+        return np.moveaxis(array, -3, -1).reshape(levels.shape)
+
+    model, denoise, progress, gathers_evidence, separate_pages = treatment
+    request = Request(model, levels.dtype, denoise, True, gathers_evidence, separate_pages, True)
+    filled, errors, tally = fill_in_memory(request, arranged(levels), arranged(observed), progress)
+    filled = as_pages(filled)
+    evidence = None if errors is None else evidence_of(levels, observed, filled, as_pages(errors))
+    return filled, tally, evidence
 
 
 def _looks_inverted(levels: Pixels, observed: Mask, is_lossy: bool) -> bool:

@@ -2,12 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from inpainting.files.calibration import Calibration, calibration_of
+from inpainting.images.axes import checked_axes
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
@@ -20,6 +23,8 @@ METADATA = {
     "exif": "EXIF",
     "xmp": "XMP",
     "description": "the description",
+    "calibration": "the pixel size and units",
+    "record": "the instrument's metadata",
 }
 
 
@@ -57,6 +62,8 @@ class Picture:
     exif: bytes | None = None
     xmp: bytes | None = None
     description: str | None = None
+    calibration: Calibration | None = None
+    record: Mapping[str, Any] | None = None  # HyperSpy's "metadata" and "original_metadata".
 
     number: int = 0  # Its place in the file.
     name: str = ""
@@ -106,6 +113,12 @@ class Picture:
         like = dataclasses.replace(self, pixels=np.broadcast_to(False, shape), axes=axes)
         return dataclasses.replace(like, pixels=like.from_pages(pages))
 
+    @property
+    def page_shape(self) -> tuple[int, ...]:
+        """The axes that `pages` runs together."""
+        axes = str(self.with_axes(None).axes)
+        return tuple(side for side, a in zip(self.pixels.shape, axes, strict=True) if a == "p")
+
     def arranged(self, order: str) -> Pixels:
         """The pixels with their axes in this order, as in "pcyx"."""
         axes = str(self.with_axes(None).axes)
@@ -114,14 +127,12 @@ class Picture:
     def with_axes(self, axes: str | None, mask_shape: Sequence[int] = ()) -> "Picture":
         """Settle the axis order: as told, or else as the file, its shape or a mask's implies."""
         shape = self.pixels.shape
-        axes = (axes or self.axes or _implied_axes(shape, tuple(mask_shape))).lower()
-        counts = [axes.count(letter) for letter in "yxcp"]
-        if len(axes) != len(shape) or sum(counts) != len(axes) or counts[:3] not in _AXIS_COUNTS:
-            raise ValueError(
-                f"the axes {axes!r} do not fit shape {shape}: give a letter for each axis, with "
-                "one y, one x, at most one c (channels) and any number of p (pages)"
-            )
-        return dataclasses.replace(self, axes=axes)
+        told = axes or self.axes or _implied_axes(shape, tuple(mask_shape))
+        letters, calibration = checked_axes(told, shape), self.calibration
+        if calibration and self.axes and letters != self.axes:
+            calibration = calibration_of(calibration.along(self.axes), letters)
+        names = told.upper() if set(told.lower()) & set("tz") else self.axis_names
+        return dataclasses.replace(self, axes=letters, calibration=calibration, axis_names=names)
 
     @property
     def _order(self) -> list[int]:
@@ -139,6 +150,7 @@ class Document:
     rewrite: Callable[[Sequence[Picture], Path, str], list[str]] | None = None
     extras: Sequence[str] = ()  # Names of all else in the file, which only `rewrite` keeps.
     format: str = ""
+    source: Path | None = None
 
     def chosen(self, choices: Sequence[str] = ()) -> list[Picture]:
         """By name, by "name,version" or by number; by default, those that hold the data."""
@@ -157,9 +169,6 @@ class Document:
                 raise ValueError(f"the file has no image called {choice}: choose among {labels}")
             chosen.update(found)
         return [picture for picture in self.pictures if picture in chosen]
-
-
-_AXIS_COUNTS = ([1, 1, 0], [1, 1, 1])
 
 
 def check_size(shape: Sequence[int]) -> None:
@@ -196,5 +205,5 @@ def _implied_axes(shape: tuple[int, ...], mask_shape: tuple[int, ...]) -> str:
             return "yxc"
     raise ValueError(
         f"the axis order of shape {shape} is ambiguous: give it with --axes, as in yxc (channels "
-        "last), cyx (channels first) or pyx (a stack of pages)"
+        "last), cyx (channels first) or tyx (a stack of pages)"
     )

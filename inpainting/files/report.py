@@ -17,16 +17,69 @@ SUFFIXES = (".png", ".pdf", ".svg")
 
 # A larger image is shown by its middle, as shrinking it would hide single samples.
 _MOST_SIDE = 1024
+_MOST_COLOURS = 4
 _GAP_COLOUR = "#16324f"
 
 
-class Evidence(NamedTuple):
-    """One page as (rows, columns, channels)."""
+class Profile(NamedTuple):
+    """For each page or channel: the mean of the result and of the samples, and the gaps' error."""
 
-    given: Pixels
-    observed: Mask
+    name: str
     result: Pixels
-    uncertainty: Pixels
+    samples: Pixels
+    error: Pixels
+
+
+class Evidence(NamedTuple):
+    """The middle of one page, as the mean of its channels. `samples` has NaN in the gaps."""
+
+    samples: Pixels
+    result: Pixels
+    error: Pixels
+    gaps: Mask
+    corner: tuple[int, int]
+    part: str  # Which part of the whole it is, if not all.
+    profiles: list[Profile]
+
+
+def evidence_of(given: Pixels, observed: Mask, result: Pixels, uncertainty: Pixels) -> Evidence:
+    """From arrays of (pages, rows, columns, channels)."""
+    n_pages, height, width, n_channels = given.shape
+    counts = observed.sum((1, 2))
+    usable = np.asarray(counts > 0)
+    with np.errstate(all="ignore"):
+        means = np.where(usable, result.mean((1, 2), dtype=float), np.nan)
+        sampled = given.sum((1, 2), dtype=float, where=observed) / counts
+    squares = np.einsum("pyxc,pyxc->pc", uncertainty, uncertainty, dtype=float)
+    squares /= np.maximum(height * width - counts, 1)
+    axes = [("page", 1)] * (n_pages > 1) + [("channel", 0)] * (n_channels > _MOST_COLOURS)
+    profiles = [
+        Profile(name, _mean(means, a), _mean(sampled, a), np.sqrt(_mean(squares, a)))
+        for name, a in axes
+    ]
+    candidates = np.flatnonzero(usable.any(1))
+    page = candidates[len(candidates) // 2]
+    top, left = (max(side - _MOST_SIDE, 0) // 2 for side in (height, width))
+    window = np.s_[page, top : top + _MOST_SIDE, left : left + _MOST_SIDE]
+    seen, kept = observed[window], usable[page]
+    shown = result[window].mean(-1, dtype=float, where=kept)
+    count = seen.sum(-1)
+    # Where a pixel has only some channels, their own levels must not show as structure.
+    offsets = np.einsum("yxc,c->yx", seen, np.nan_to_num(means[page] - means[page][kept].mean()))
+    total = given[window].sum(-1, dtype=float, where=seen) - offsets
+    gaps = kept.sum() - count
+    errors = np.square(uncertainty[window]).sum(-1, dtype=float, where=kept) / np.maximum(gaps, 1)
+    parts = [f"page {page} of {n_pages}, from 0"] * (n_pages > 1)
+    parts += [f"the mean of {n_channels} channels"] * (n_channels > 1)
+    parts += [f"the middle of {height}x{width}"] * (shown.shape != (height, width))
+    samples = total / np.where(count, count, np.nan)
+    return Evidence(
+        samples, shown, np.sqrt(errors), gaps > 0, (top, left), "; ".join(parts), profiles
+    )
+
+
+def _mean(values: Pixels, axis: int) -> Pixels:
+    return np.asarray(np.ma.masked_invalid(values).mean(axis).filled(np.nan))
 
 
 def write_report(evidence: Evidence, title: str, path: str | os.PathLike[str]) -> None:
@@ -35,30 +88,17 @@ def write_report(evidence: Evidence, title: str, path: str | os.PathLike[str]) -
 
 
 def drawn(evidence: Evidence, title: str) -> "Figure":
-    """Several channels are shown as their mean."""
     from matplotlib import colormaps  # Slow to import.
     from matplotlib.figure import Figure
 
-    shape = evidence.result.shape[:2]
-    rows, columns = (
-        slice(max(n - _MOST_SIDE, 0) // 2, min((n + _MOST_SIDE) // 2, n)) for n in shape
-    )
-    given, observed, result, uncertainty = (array[rows, columns] for array in evidence)
-    counts = observed.sum(-1)
-    samples = np.where(observed, given, 0).sum(-1, dtype=float) / np.where(counts, counts, np.nan)
-    result = result.mean(-1, dtype=float)
-    error = np.sqrt(
-        np.square(uncertainty, dtype=float).sum(-1) / np.maximum((~observed).sum(-1), 1)
-    )
-    gaps = counts < observed.shape[-1]
+    samples, result, error, gaps, (top, left), part, profiles = evidence
     low, high = np.percentile(result, [0.1, 99.9])
-    extent = (columns.start - 0.5, columns.stop - 0.5, rows.stop - 0.5, rows.start - 0.5)
+    extent = (left - 0.5, left + result.shape[1] - 0.5, top + len(result) - 0.5, top - 0.5)
 
-    figure = Figure(
-        (11, 1 + 8.6 * np.clip(len(result) / result.shape[1], 0.6, 1.2)), layout="constrained"
-    )
-    part = "" if result.shape == shape else f" (the middle of {shape[0]}x{shape[1]})"
-    figure.suptitle(title + part, parse_math=False)
+    heights = [4.3 * np.clip(len(result) / result.shape[1], 0.6, 1.2)] * 2 + [2.2] * len(profiles)
+    figure = Figure((11, 1 + sum(heights)), layout="constrained")
+    figure.suptitle(title + f"\nShown: {part}" * bool(part), parse_math=False)
+    grid = figure.subplots(len(heights), 2, height_ratios=heights)
     grey = colormaps["gray"].with_extremes(bad=_GAP_COLOUR)
     most = np.percentile(error[gaps], 99.5) if gaps.any() else 1
     spectrum = _spectrum(result)
@@ -70,11 +110,21 @@ def drawn(evidence: Evidence, title: str) -> "Figure":
         ),
         "Expected error in the gaps": (_over_samples(error, gaps), "viridis", 0, most, extent),
     }
-    for axes, (name, panel) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
+    for axes, (name, panel) in zip(grid[:2].flat, panels.items(), strict=True):
         image, colours, least, greatest, bounds = panel
         shown = axes.imshow(image, colours, vmin=least, vmax=greatest, extent=bounds)
         axes.set_title(name, fontsize=11)
         figure.colorbar(shown, ax=axes, shrink=0.8)
+    for (levels, errors), profile in zip(grid[2:], profiles, strict=True):
+        levels.plot(profile.samples, ".", color="tab:orange", markersize=4, label="samples")
+        levels.plot(profile.result, label="result")
+        levels.legend(fontsize=9)
+        levels.set(title=f"Mean of each {profile.name}", xlabel=profile.name)
+        errors.plot(profile.error)
+        errors.set(title=f"Expected error of each {profile.name}", xlabel=profile.name, ylim=0)
+        for axes in (levels, errors):
+            axes.title.set_fontsize(11)
+            axes.locator_params("x", integer=True)
     return figure
 
 

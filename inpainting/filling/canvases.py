@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inpainting.images.pixels import Pixels, mirrored
-from inpainting.models.interface import Layout, Model
+from inpainting.models.interface import Layout
 
 
 class Piece(NamedTuple):
@@ -25,11 +25,20 @@ class Piece(NamedTuple):
         """The image's rows and columns under the canvas, mirrored where it overhangs."""
         return [mirrored(*pair) for pair in zip(self.spans, shape, strict=True)]
 
+    def cut(self, array: Pixels) -> Pixels:
+        """The canvas, from an array whose last axes are the image's rows and columns."""
+        pairs = list(zip(self.spans, array.shape[-2:], strict=True))
+        if all(span.start >= 0 and span.stop <= length for span, length in pairs):
+            down, across = self.spans
+            return array[..., down.start : down.stop, across.start : across.stop]
+        rows, columns = self.indices(array.shape[-2:])
+        return array[..., rows[:, None], columns]
 
-def channel_groups(channels: int, model: Model) -> list[slice]:
-    """Runs of neighbouring channels, as even as can be."""
-    parts = np.array_split(np.arange(channels), -(-channels // (model.joint_channels or channels)))
-    return [slice(part[0], part[-1] + 1) for part in parts]
+
+def even_runs(count: int, most: int | None) -> list[slice]:
+    """Runs of at most so many neighbours, as even as can be."""
+    parts = np.array_split(np.arange(count), -(-count // (most or count))) if count else []
+    return [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
 
 
 def pieces(shape: tuple[int, ...], layout: Layout) -> list[Piece]:

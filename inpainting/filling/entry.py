@@ -1,22 +1,18 @@
 """`inpaint` and `reconstruct`: the calls that fill an image."""
 
-import dataclasses
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from inpainting.filling.blanks import check_blanks
 from inpainting.filling.in_memory import fill_in_memory
 from inpainting.filling.one_canvas import Filled, Request
-from inpainting.images.masks import (
-    InvertedMaskWarning,
-    looks_inverted,
-    observed_pixels,
-    with_own_mask,
-)
-from inpainting.images.pixels import Pixels, channels_first
+from inpainting.images.axes import Arrangement, channel_axes, checked_axes
+from inpainting.images.containers import Contents, is_lazy, mask_for, opened
+from inpainting.images.masks import InvertedMaskWarning, looks_inverted, observed_pixels
 from inpainting.models.catalogue import DEFAULT_MODEL, ModelSource, as_model
 
 _INVERTED = (
@@ -30,7 +26,8 @@ class Reconstruction:
     """A filled image, and how far it is likely to be from what would have been measured.
 
     Attributes:
-        image: as `inpaint` returns it.
+        image: as `inpaint` returns it, but in the container that went in: xarray's, HyperSpy's,
+            astropy's or PyTorch's.
         expected_error: the root mean square over the gaps, in the image's units. It includes the
             instrument's noise, which no fill can predict.
         uncertainty: the same for each pixel, and 0 where the pixel was observed.
@@ -54,17 +51,23 @@ def inpaint(
     progress: bool = False,
     denoise: bool = False,
     dtype: DTypeLike | None = None,
+    axes: str | None = None,
+    separate_pages: bool = False,
 ) -> Any:
     """Fill in the pixels of `image` that were not observed.
 
     Args:
-        image: (height, width), or with a third axis of channels. Any size and range of values.
-        observed, missing: one mask or the other, of the image's shape or (height, width). NaN and
-            the masked entries of a masked array (NumPy's or astropy's) are gaps too.
+        image: (height, width), with a third axis of channels, or as `axes` says. Any size and
+            range of values.
+        observed, missing: one mask or the other, of the image's shape, or without the axes of
+            pages or channels that share it. NaN and what a container masks are gaps too.
         model: a shipped name, the path of a saved model, a model or a `Transform`.
         channel_axis: by default the last, unless the shape suggests otherwise.
         denoise: estimate the observed pixels too. The noise level is found from the samples.
         dtype: a float type for the result, in place of the image's own type.
+        axes: a letter for each axis, as in "tyxc": y and x, c for channels, and t, z or p for
+            pages. An xarray's or a HyperSpy signal's own axes serve by default.
+        separate_pages: fill each page alone, even where its neighbours show the same scene.
 
     Returns:
         A NumPy array of the same shape. Observed pixels are unchanged unless `denoise` is set, and
@@ -74,8 +77,12 @@ def inpaint(
     array([[7., 7.],
            [7., 7.]])
     """
-    options = (observed, missing, model, channel_axis, progress, denoise, dtype)
-    return _fill(image, *options, assess=False).pixels
+    contents = opened(image)
+    masks = mask_for(image, observed), mask_for(image, missing)
+    wanted = _result_type(contents.array, dtype)
+    request = Request(as_model(model), wanted, bool(denoise), separate_pages=separate_pages)
+    pixels = _fill(request, contents, *masks, axes, channel_axis, progress).pixels
+    return pixels if is_lazy(image) else np.asarray(pixels)
 
 
 def reconstruct(
@@ -88,92 +95,71 @@ def reconstruct(
     progress: bool = False,
     denoise: bool = False,
     dtype: DTypeLike | None = None,
+    axes: str | None = None,
+    separate_pages: bool = False,
 ) -> Reconstruction:
     """`inpaint`, and the error to expect, found by filling again with some samples held out.
 
     That takes from two to nine times as long. For a Dask array, every field is lazy.
     """
-    options = (observed, missing, model, channel_axis, progress, denoise, dtype)
-    pixels, uncertainty, tally = _fill(image, *options, assess=True)
+    contents = opened(image)
+    masks = mask_for(image, observed), mask_for(image, missing)
+    wanted = _result_type(contents.array, dtype)
+    request = Request(as_model(model), wanted, bool(denoise), True, True, separate_pages)
+    pixels, uncertainty, tally = _fill(request, contents, *masks, axes, channel_axis, progress)
     assert tally is not None
     error, explained = tally.expected_error(), tally.explained()
-    if _is_lazy(image):
+    if is_lazy(pixels):
         from inpainting.filling.lazy import as_number  # Dask is optional.
 
         error, explained = as_number(error), as_number(explained)
-    return Reconstruction(pixels, error, uncertainty, explained)
+    return Reconstruction(contents.holding(pixels, uncertainty), error, uncertainty, explained)
 
 
-def _request(model: ModelSource, own: np.dtype, denoise: bool, dtype: DTypeLike | None) -> Request:
-    """What to do to an image whose type is `own`."""
+def _result_type(array: Any, dtype: DTypeLike | None) -> np.dtype:
+    own = array.dtype
+    if array.ndim < 2 or 0 in array.shape or own.kind not in "biuf":
+        raise ValueError(
+            f"the image is {own} of shape {array.shape}: it must hold real numbers, as "
+            "(height, width) or (height, width, channels)"
+        )
     wanted = own if dtype is None else np.dtype(dtype)
     if wanted != own and (wanted.kind != "f" or wanted.itemsize < 4):
         raise ValueError(f"dtype must be float32 or float64, got {wanted}: leave it out for {own}")
-    return Request(as_model(model), wanted, bool(denoise))
-
-
-def _is_lazy(image: object) -> bool:
-    return hasattr(image, "__dask_graph__") and hasattr(image, "rechunk")
+    return np.dtype(wanted)
 
 
 def _fill(
-    image: ArrayLike,
-    observed: ArrayLike | None,
-    missing: ArrayLike | None,
-    model: ModelSource,
+    request: Request,
+    contents: Contents,
+    observed: Any,
+    missing: Any,
+    axes: str | None,
     channel_axis: int | None,
     progress: bool,
-    denoise: bool,
-    dtype: DTypeLike | None,
-    *,
-    assess: bool,
 ) -> Filled:
-    array: Any = image if _is_lazy(image) else with_own_mask(image)
-    request = _request(model, array.dtype, denoise, dtype)
-    request = dataclasses.replace(request, assess=assess, keep_map=assess)
-    axis = find_channel_axis(array, observed if missing is None else missing, channel_axis)
-    if denoise and observed is None and missing is None:
+    array, mask = contents.array, observed if missing is None else missing
+    if axes is not None and channel_axis is not None:
+        raise ValueError("give axes or channel_axis, not both: axes names the channels with c")
+    if axes is None and channel_axis is None:
+        axes = contents.axes
+    if axes is None:
+        axes = channel_axes(array.shape, mask, channel_axis)
+    else:
+        axes, request = checked_axes(axes, array.shape), replace(request, may_be_blank=True)
+    arrangement = Arrangement(axes, array.shape)
+    if request.denoise and mask is None:
         observed = np.broadcast_to(True, array.shape)
-    if _is_lazy(image):
+    if is_lazy(array):
         from inpainting.filling.lazy import fill_lazily  # Dask is optional.
 
-        filled = fill_lazily(request, array, observed, missing, axis)
+        filled = fill_lazily(request, array, observed, missing, arrangement)
     else:
-        known = channels_first(observed_pixels(array, observed, missing, axis), axis)
-        values = channels_first(np.asarray(array), axis)
+        known = arrangement.arranged(observed_pixels(array, observed, missing, axes))
+        values = arrangement.arranged(np.asarray(array))
         if looks_inverted(values, known):
             warnings.warn(_INVERTED, InvertedMaskWarning, stacklevel=3)
+        check_blanks(known.any((-2, -1)), request.may_be_blank)
         filled = fill_in_memory(request, values, known, progress)
-
-    def as_given(result: Any) -> Any:
-        return result[0] if axis is None else np.moveaxis(result, 0, axis)
-
-    uncertainty = as_given(filled.uncertainty) if assess else None
-    return Filled(as_given(filled.pixels), uncertainty, filled.tally)
-
-
-def find_channel_axis(
-    image: Pixels, mask: ArrayLike | None, channel_axis: int | None
-) -> int | None:
-    """Check the image, and say which axis holds its channels, if any does."""
-    shape = tuple(image.shape)
-    if len(shape) not in (2, 3) or 0 in shape or image.dtype.kind not in "biuf":
-        raise ValueError(
-            f"the image is {image.dtype} of shape {shape}: it must hold real numbers, as "
-            "(height, width) or (height, width, channels)"
-        )
-    if channel_axis is not None:
-        if len(shape) != 3 or not -3 <= channel_axis < 3:
-            raise ValueError(f"an image of shape {shape} has no channel axis {channel_axis}")
-        return channel_axis % 3
-    if len(shape) == 2:
-        return None
-    if mask is not None and np.ndim(mask) == 2:
-        fitting = [a for a in (2, 0) if shape[:a] + shape[a + 1 :] == tuple(np.shape(mask))]
-        return fitting[0] if fitting else 2
-    if shape[0] < shape[2] and shape[2] > 4 and shape[0] < shape[1]:
-        raise ValueError(
-            f"the axis order of shape {shape} is ambiguous: pass channel_axis=0 if channels "
-            "come first, or channel_axis=-1 if they come last"
-        )
-    return 2
+    uncertainty = arrangement.as_given(filled.uncertainty) if request.keep_map else None
+    return Filled(arrangement.as_given(filled.pixels), uncertainty, filled.tally)

@@ -14,7 +14,6 @@ from inpainting.images import pyramid
 from inpainting.images.holding_out import FOLDS, distances, folds
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
-from inpainting.images.spikes import spikes
 
 # More folds are run until the mean squared error is known to this share of itself, from
 # at least this many samples.
@@ -29,11 +28,6 @@ _LEAST_FITTED = 100
 _LOCAL_SAMPLES = 16
 
 
-class Errors(NamedTuple):
-    squared: Pixels  # Expected, of each pixel, and 0 where it is observed.
-    samples: Mask  # The observed pixels, less the spikes.
-
-
 class _Trial(NamedTuple):
     """One channel's held-out pixels."""
 
@@ -46,12 +40,16 @@ class _Trial(NamedTuple):
 def expected_errors(
     values: Pixels,
     observed: Mask,
+    samples: Mask,
     estimate: Pixels,
     fill: Callable[[Mask], Pixels],
     tolerance: float = TOLERANCE,
-) -> Errors:
-    """Arrays are (channels, rows, columns). `fill` estimates them from some of the samples."""
-    samples = observed & ~np.stack([spikes(*pair) for pair in zip(values, observed, strict=True)])
+) -> Pixels:
+    """Each pixel's squared error, and 0 where it is observed.
+
+    Arrays are (channels, rows, columns), and `fill` estimates them from some of what is observed.
+    `samples` is that, less the spikes.
+    """
     is_shared = bool((observed == observed[0]).all())
 
     def by_channel(function: Callable[[int], Pixels]) -> list[Pixels]:
@@ -64,26 +62,34 @@ def expected_errors(
     trials: list[list[_Trial]] = [[] for _ in values]
     for fold in range(FOLDS):
         held, rest = samples & (dealt == fold), observed & (dealt != fold)
-        if not held.any() or (rest.any((1, 2)) != observed.any((1, 2))).any():
+        bare = ~rest.any((1, 2))  # These planes have nothing to spare.
+        held[bare], rest[bare] = False, observed[bare]
+        if not held.any():
             continue
         guess, away = fill(rest), by_channel(lambda i, rest=rest: distances(rest[i]))  # type: ignore[misc]
         for i, places in enumerate(map(np.flatnonzero, held)):
             errors = (guess[i].flat[places] - values[i].flat[places]).astype(np.float64) ** 2
             signs = _signs(guess[i]).reshape(-1, guess[i].size)[:, places]
             trials[i].append(_Trial(places, errors, away[i].flat[places], signs))
-        if np.mean([_doubt(each) for each in trials]) < tolerance * np.sqrt(len(values)):
+        if _doubt(trials, is_shared) < tolerance:
             break
     parts = zip(trials, estimate, far, values, samples, strict=True)
-    maps = [_mapped(each, filled, away, v[known]) for each, filled, away, v, known in parts]
-    return Errors(np.where(observed, 0, maps).astype(np.float32), samples)
+    maps = np.empty(values.shape, np.float32)
+    for index, (each, filled, distance, own, known) in enumerate(parts):
+        maps[index] = _mapped(each, filled, distance, own[known])
+    return np.asarray(maps * ~observed)
 
 
-def _doubt(trials: list[_Trial]) -> float:
+def _doubt(trials: list[list[_Trial]], is_shared: bool) -> float:
     """The relative standard error of the mean squared error so far."""
-    errors = np.concatenate([trial.errors for trial in trials])
-    if len(errors) < _LEAST_TESTED:
+    errors = [np.concatenate([trial.errors for trial in each]) for each in trials]
+    errors = [each for each in errors if len(each)]
+    # Planes under one mask tend to be wrong in the same places, and so count for less.
+    planes = np.sqrt(len(errors)) if is_shared else len(errors)
+    if np.median([len(each) for each in errors]) < max(_LEAST_TESTED / planes, 2 * _LEAST_FITTED):
         return np.inf
-    return float(errors.std() / (errors.mean() + 1e-30) / np.sqrt(len(errors)))
+    spreads = [each.std() / (each.mean() + 1e-30) / np.sqrt(len(each)) for each in errors]
+    return float(np.mean(spreads) / np.sqrt(planes))
 
 
 def _signs(estimate: Pixels) -> Pixels:

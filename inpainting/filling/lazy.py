@@ -6,37 +6,44 @@ import dask
 import dask.array as da
 import numpy as np
 
-from inpainting.filling.canvases import Piece, channel_groups, pieces
+from inpainting.filling.blanks import check_blanks
+from inpainting.filling.blocks import Block, blocks
+from inpainting.filling.canvases import Piece, pieces
 from inpainting.filling.one_canvas import Filled, Request, fill_canvas
 from inpainting.filling.tally import Tally
-from inpainting.images.masks import Mask, fitted, observed_pixels
+from inpainting.images.axes import Arrangement
+from inpainting.images.masks import Mask, observed_pixels
 from inpainting.images.overview import Overview, overview_of, summarise
-from inpainting.images.pixels import Pixels, channels_first
+from inpainting.images.pixels import Pixels, as_planes
 
 
 def fill_lazily(
-    request: Request, image: Any, observed: Any, missing: Any, axis: int | None
+    request: Request, image: Any, observed: Any, missing: Any, arrangement: Arrangement
 ) -> Filled:
-    """The graph of the result, channels first, with a delayed tally. Nothing is computed."""
+    """The graph of the arranged result, with a delayed tally. Nothing is computed."""
     masks = [
-        None if mask is None else fitted(da.asarray(mask), image.shape, axis).rechunk(image.chunks)
+        None if mask is None else _spread(da.asarray(mask), arrangement, image.chunks)
         for mask in (observed, missing)
     ]
     # A call on no pixels raises now whatever does not depend on the values.
-    sample = da.utils.meta_from_array(image)
-    _known(sample, *(None if mask is None else np.zeros(sample.shape, bool) for mask in masks))
-    known = da.map_blocks(_known, image, *masks, meta=np.empty(sample.shape, bool))
+    sample, axes = da.utils.meta_from_array(image), arrangement.axes
+    seen, unseen = (None if mask is None else np.zeros(sample.shape, bool) for mask in masks)
+    observed_pixels(sample, seen, unseen, axes)
+    known = da.map_blocks(observed_pixels, image, *masks, axes, meta=np.empty(sample.shape, bool))
     values = image.map_blocks(np.asarray, meta=np.asarray(sample))
-    values, known = channels_first(values, axis), channels_first(known, axis)
-    shared = dask.delayed(request, traverse=False)
-    groups = channel_groups(len(values), request.model)
+    values, known = arrangement.arranged(values), arrangement.arranged(known)
+    checked = None
+    if request.may_be_blank:
+        checked = dask.delayed(check_blanks)(known.any((-2, -1)), True)
+    parts = blocks(request, values.shape)
     pixels, maps, tallies = zip(
-        *(_fill_group(request, shared, values[group], known[group]) for group in groups),
+        *(_fill_block(block, values[block.place], known[block.place], checked) for block in parts),
         strict=True,
     )
+    grid = [len({block.place[a].start for block in parts}) for a in range(values.ndim - 2)]
     return Filled(
-        da.concatenate(pixels),
-        da.concatenate(maps) if request.keep_map else None,
+        _joined(pixels, (*grid, 1, 1)),
+        _joined(maps, (*grid, 1, 1)) if request.keep_map else None,
         dask.delayed(Tally.of_channels)(tallies) if request.assess else None,
     )
 
@@ -46,44 +53,62 @@ def as_number(delayed: Any) -> Any:
     return da.from_delayed(dask.delayed(np.float64)(delayed), (), np.float64)
 
 
-def _known(block: Pixels, observed: Any, missing: Any) -> Mask:
-    return observed_pixels(block, observed, missing, None)
+def _spread(mask: Any, arrangement: Arrangement, chunks: Any) -> Any:
+    """Spread chunk by chunk: rechunking a shared mask afterwards would build all of it at once."""
+    aligned = arrangement.aligned(mask)
+    own = [sizes if side > 1 else -1 for sizes, side in zip(chunks, aligned.shape, strict=True)]
+    return da.broadcast_to(aligned.rechunk(own), arrangement.shape, chunks).rechunk(chunks)
 
 
-def _fill_group(request: Request, shared: Any, image: Any, observed: Any) -> tuple[Any, Any, Any]:
-    shape = image.shape[1:]
+def _joined(arrays: Any, grid: tuple[int, ...]) -> Any:
+    places = np.empty(len(arrays), object)
+    for index, array in enumerate(arrays):
+        places[index] = array
+    return da.block(places.reshape(grid).tolist())
+
+
+def _fill_block(block: Block, image: Any, observed: Any, checked: Any) -> tuple[Any, Any, Any]:
+    request, shape = block.request, image.shape[-2:]
     layout = request.model.layout(shape)
     core, parts = layout.core, pieces(shape, layout)
-    values, known = (array.rechunk((-1, *core)).to_delayed()[0] for array in (image, observed))
+    values, known = (
+        array.rechunk((*block.shape, *core)).to_delayed()[(0,) * len(block.shape)]
+        for array in (image, observed)
+    )
     summaries = [
-        [dask.delayed(summarise)(*pair) for pair in zip(*rows, strict=True)]
+        [dask.delayed(_summarise)(*pair) for pair in zip(*rows, strict=True)]
         for rows in zip(values, known, strict=True)
     ]
-    overview = dask.delayed(overview_of)(dask.delayed(np.block)(summaries))
-    pixels, maps, tallies = np.empty(values.shape, object), np.empty(values.shape, object), []
-    for place, piece in zip(np.ndindex(values.shape), parts, strict=True):
+    overview = dask.delayed(_overview)(summaries, request.may_be_blank, checked)
+    shared, pixels, maps, tallies = dask.delayed(request, traverse=False), [], [], []
+    for piece in parts:
         axes = list(zip(piece.indices(shape), core, strict=True))
         near = tuple(slice(at.min() // side, at.max() // side + 1) for at, side in axes)
         local = [at - at.min() // side * side for at, side in axes]
         where = dask.delayed(piece, traverse=False)
-        filled = dask.delayed(_fill_block)(
+        filled = dask.delayed(_fill_piece)(
             shared, overview, where, len(parts), local, values[near].tolist(), known[near].tolist()
         )
-        size = (len(image), *(part.stop - part.start for part in piece.window))
-        pixels[place] = da.from_delayed(filled.pixels, size, request.dtype)
+        size = (*block.shape, *(part.stop - part.start for part in piece.window))
+        pixels.append(da.from_delayed(filled.pixels.reshape(size), size, request.dtype))
         if request.assess:
-            maps[place] = da.from_delayed(filled.uncertainty, size, request.map_dtype)
+            maps.append(da.from_delayed(filled.uncertainty.reshape(size), size, request.map_dtype))
             tallies.append(filled.tally)
     if not request.assess:
-        return da.block(pixels.tolist()), None, None
-    return (
-        da.block(pixels.tolist()),
-        da.block(maps.tolist()),
-        dask.delayed(Tally.of_pieces)(tallies),
-    )
+        return _joined(pixels, values.shape), None, None
+    tally = dask.delayed(Tally.of_pieces)(tallies)
+    return _joined(pixels, values.shape), _joined(maps, values.shape), tally
 
 
-def _fill_block(
+def _summarise(values: Pixels, known: Mask) -> Pixels:
+    return summarise(as_planes(values), as_planes(known))
+
+
+def _overview(summaries: list[list[Pixels]], may_be_blank: bool, _checked: None) -> Overview:
+    return overview_of(np.block(summaries), may_be_blank=may_be_blank)
+
+
+def _fill_piece(
     request: Request,
     overview: Overview,
     piece: Piece,
@@ -93,5 +118,5 @@ def _fill_block(
     known: list[list[Mask]],
 ) -> Filled:
     rows, columns = indices
-    canvas = (np.block(blocks)[:, rows[:, None], columns] for blocks in (values, known))
+    canvas = (as_planes(np.block(near)[..., rows[:, None], columns]) for near in (values, known))
     return fill_canvas(request, overview, piece, n_pieces, *canvas)

@@ -20,10 +20,11 @@ def rounded(estimate: Pixels, estimated: Mask, low: Pixels, dtype: np.dtype) -> 
     if dtype.kind not in "iu" or (dtype.itemsize == 8 and abs(low).max() > 2**52):
         return cast_like(estimate, dtype)
     result = estimate.astype(np.float64)
+    rng = np.random.default_rng(0)
     for plane, chosen, least in zip(result, estimated, low.ravel(), strict=True):
         signal = np.mean(plane[chosen] - least) if chosen.any() else np.inf
         if signal * _MOST_SHIFT < 0.5 and _shift(plane, chosen) > signal * _MOST_SHIFT:
-            plane[...] = _dealt(plane, chosen)
+            plane[...] = _dealt(plane, chosen, rng)
     return cast_like(result, dtype)
 
 
@@ -40,8 +41,8 @@ def _shift(plane: Pixels, chosen: Mask) -> float:
     return float(abs(changes).sum() / chosen.sum())
 
 
-def _dealt(plane: Pixels, chosen: Mask) -> Pixels:
-    whole, rng = np.floor(plane), np.random.default_rng(0)
+def _dealt(plane: Pixels, chosen: Mask, rng: np.random.Generator) -> Pixels:
+    whole = np.floor(plane)
     fractions = _blocks((plane - whole) * chosen, _BLOCK)
     down, across, size = fractions.shape
     order = rng.permuted(np.broadcast_to(np.arange(size), fractions.shape), axis=-1)

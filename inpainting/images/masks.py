@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from inpainting.images.axes import Arrangement
 from inpainting.images.pixels import Pixels
 
 Mask = NDArray[np.bool_]
@@ -40,16 +41,17 @@ def as_mask(mask: ArrayLike, name: str) -> Mask:
 
 
 def observed_pixels(
-    image: Any, observed: ArrayLike | None, missing: ArrayLike | None, channel_axis: int | None
+    image: Any, observed: ArrayLike | None, missing: ArrayLike | None, axes: str
 ) -> Mask:
     """A mask of the image's shape. Values that are not finite never count as observed."""
     if observed is not None and missing is not None:
         raise ValueError("give observed or missing, not both: each is the other's opposite")
     known: Mask = np.broadcast_to(True, image.shape)
+    fitted = Arrangement(axes, image.shape).fitted
     if observed is not None:
-        known = fitted(as_mask(observed, "observed"), image.shape, channel_axis)
+        known = fitted(as_mask(observed, "observed"))
     elif missing is not None:
-        known = fitted(~as_mask(missing, "missing"), image.shape, channel_axis)
+        known = fitted(~as_mask(missing, "missing"))
     if np.ma.isMaskedArray(image):
         known = known & ~np.ma.getmaskarray(image)
     if image.dtype.kind == "f":
@@ -62,16 +64,8 @@ def observed_pixels(
     return known
 
 
-def fitted(mask: Any, shape: tuple[int, ...], channel_axis: int | None) -> Any:
-    """A mask of the image's own shape, or one for all its channels, spread to that shape."""
-    spatial = tuple(side for axis, side in enumerate(shape) if axis != channel_axis)
-    one_channel = tuple(1 if axis == channel_axis else side for axis, side in enumerate(shape))
-    if mask.shape not in (shape, spatial, one_channel):
-        raise ValueError(
-            f"the mask has shape {mask.shape} but the image has shape {shape}: "
-            f"give a mask of shape {spatial}"
-        )
-    return mask if mask.shape == shape else np.broadcast_to(mask.reshape(one_channel), shape)
+class BlankPageWarning(UserWarning):
+    """Some pages or channels have no samples, and are left as they were."""
 
 
 class InvertedMaskWarning(UserWarning):
@@ -81,10 +75,11 @@ class InvertedMaskWarning(UserWarning):
 def looks_inverted(image: Pixels, observed: Mask) -> bool:
     """Whether every channel's observed pixels have one value, while the gaps show a picture.
 
-    Both are (channels, height, width). Sparse counts are nearly blank, so nearly is not enough.
+    Both end in (height, width). Sparse counts are nearly blank, so nearly is not enough.
     """
     shows_picture = False
-    for values, known in zip(image, observed, strict=True):
+    for index in np.ndindex(image.shape[:-2]):
+        values, known = image[index], observed[index]
         taken = values[known]
         if taken.size < 8 or taken.min() != taken.max():
             return False

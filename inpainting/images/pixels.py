@@ -44,8 +44,9 @@ def cast_like(values: Pixels, dtype: np.dtype[Any]) -> Pixels:
     return np.clip(np.rint(values, dtype=np.float64), info.min, high).astype(dtype)
 
 
-def channels_first(array: Any, axis: int | None) -> Any:
-    return array[None] if axis is None else np.moveaxis(array, axis, 0)
+def as_planes(array: Pixels) -> Pixels:
+    """(planes, rows, columns), in that order in memory too."""
+    return np.ascontiguousarray(array).reshape(-1, *array.shape[-2:])
 
 
 def pad_to(image: Pixels, shape: tuple[int, int]) -> Pixels:

@@ -37,7 +37,7 @@ def with_gaps(
     for index, (array, (seen, unseen)) in enumerate(zip(arrays, masks, strict=True)):
         if seen is None and unseen is None:
             seen = np.broadcast_to(True, array.shape)
-        known = observed_pixels(array, seen, unseen, 2 if array.ndim == 3 else None)
+        known = observed_pixels(array, seen, unseen, "yxc"[: array.ndim])
         values = np.asarray(array)
         if known.all():
             result.append(compact(values)[..., :3] if values.shape[2:] == (4,) else compact(values))

@@ -35,3 +35,9 @@ def with_core(side):
 
     shipped = load_model("qft-tiles")
     return Cut(shipped.parameters, shipped.offsets)
+
+
+class SmoothVolumes(Smooth):
+    """Takes the path of stacks and cubes."""
+
+    joint_channels, fills_volumes, denoises = 6, True, True

@@ -1,0 +1,116 @@
+"""A block of pages and channels as one `Model`, whose canvas has a plane for each."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpainting.filling.canvases import even_runs
+from inpainting.filling.volumes import pages
+from inpainting.filling.volumes.cubes import fill_cube
+from inpainting.images.masks import Mask
+from inpainting.images.overview import BLOCK, overview_of, summarise
+from inpainting.images.pixels import Pixels
+from inpainting.models.interface import Canvas, Layout, Model
+
+# The voxels of one canvas, which bound the memory.
+MOST_VOXELS = 2**24
+
+_HALO = 8
+
+
+@dataclass(frozen=True)
+class VolumeModel(Model):
+    """`shape` is the block's (*pages, channels), and `inner` fills a few planes at a time."""
+
+    inner: Model
+    shape: tuple[int, ...]
+
+    kind = "volume"
+    joint_channels = None
+    denoises = True
+
+    @property
+    def n_parameters(self) -> int:
+        return self.inner.n_parameters
+
+    def layout(self, shape: tuple[int, int]) -> Layout:
+        own, area = self.inner.layout(shape), MOST_VOXELS // math.prod(self.shape)
+        if (
+            math.prod(min(c + 2 * own.halo, n) for c, n in zip(own.core, shape, strict=True))
+            <= area
+        ):
+            return own
+        side = min(math.isqrt(area), max(own.core) + 2 * own.halo)
+        core = side // BLOCK * BLOCK - 2 * _HALO
+        height, width = (
+            n if n <= side else -(-n // (-(-n // core) * BLOCK)) * BLOCK for n in shape
+        )
+        return Layout((height, width), _HALO, overhangs=False)
+
+    def estimate(self, canvas: Canvas) -> Pixels:
+        channels, plane = self.shape[-1], canvas.values.shape[1:]
+        if channels > (self.inner.joint_channels or channels):
+            values, observed = (array.reshape(-1, channels, *plane) for array in canvas[:2])
+            gain, shift = _to_one_scale(canvas, channels)
+            values = values if len(values) == 1 else (values * gain + shift) * observed
+            if (cube := fill_cube(values, observed, self._components)) is not None:
+                cube -= shift
+                cube /= gain
+                return _keeping_totals(cube.reshape(canvas.values.shape), canvas)
+        return self._planes(canvas, channels, are_related=True)
+
+    def _components(self, planes: Pixels, observed: Mask) -> Pixels:
+        values = planes.reshape(-1, *planes.shape[2:])
+        known = np.broadcast_to(observed, planes.shape).reshape(values.shape)
+        overview = overview_of(summarise(values, known), may_be_blank=True)
+        canvas = Canvas(overview.normalised(values) * known, known, overview)
+        estimate = self._planes(canvas, planes.shape[1], are_related=False)
+        return overview.restored(estimate).reshape(planes.shape)
+
+    def _planes(self, canvas: Canvas, channels: int, are_related: bool) -> Pixels:
+        """Along the axis whose pages are most alike, and page by page where they are not."""
+        planes = np.arange(len(canvas.values)).reshape(*self.shape[:-1], channels)
+        estimate, share = np.zeros_like(canvas.values), np.zeros(len(canvas.values), np.float32)
+        for line, linked in _likest_lines(canvas, planes):
+            estimate[line], share[line] = pages.fill_pages(self.inner, canvas.of(line), linked)
+        for page in planes.reshape(-1, channels):
+            page = page[canvas.overview.sampled[page]]
+            if are_related and (canvas.observed[page] != canvas.observed[page[:1]]).any():
+                share[page] = np.minimum(share[page], 0.5)  # The channels inform each other too.
+            for run in even_runs(len(page), self.inner.joint_channels):
+                if (share[chosen := page[run]] < 1).any():
+                    alone = self.inner.estimate(canvas.of(chosen, are_related))
+                    weight = share[chosen, None, None]
+                    estimate[chosen] = weight * estimate[chosen] + (1 - weight) * alone
+        return estimate
+
+
+def _likest_lines(canvas: Canvas, planes: Pixels) -> list[tuple[Pixels, Pixels]]:
+    """The planes of each line of pages, with their links."""
+    choices = []
+    for axis, length in enumerate(planes.shape[:-1]):
+        if length > 1:
+            lines = np.moveaxis(planes, axis, -1).reshape(-1, length)
+            choices.append([(i, pages.links(canvas.values[i], canvas.observed[i])) for i in lines])
+    return max(choices, key=lambda lines: np.mean([linked for _, linked in lines]), default=[])
+
+
+def _to_one_scale(canvas: Canvas, channels: int) -> tuple[Pixels, Pixels]:
+    """The gain and the shift that put each channel in the same units on every page."""
+    overview = canvas.overview
+    extent, mean = (array.reshape(-1, channels, 1, 1) for array in (overview.extent, overview.mean))
+    unit = np.where(extent.max(0) > 0, extent.max(0), 1)
+    reference = np.take_along_axis(mean, extent.argmax(0)[None], 0)
+    return np.maximum(extent / unit, 1e-6).astype("f"), ((mean - reference) / unit).astype("f")
+
+
+def _keeping_totals(estimate: Pixels, canvas: Canvas) -> Pixels:
+    """Cutting an estimate of sparse counts off at zero would add to them, so the rest gives way."""
+    low = canvas.overview.normalised(canvas.overview.low)
+    estimate -= low
+    wanted = np.maximum(estimate.sum((1, 2), keepdims=True), 0)
+    np.maximum(estimate, 0, out=estimate)
+    estimate *= wanted / (estimate.sum((1, 2), keepdims=True) + 1e-20)
+    estimate += low
+    return estimate

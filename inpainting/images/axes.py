@@ -1,0 +1,106 @@
+"""Names for an array's axes: y and x, c for channels, and p, t or z for pages."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+PAGE_LETTERS = "ptz"
+
+# What files and labelled arrays call their axes.
+_NAMES = {
+    "y": ("y", "row", "rows", "height", "lat", "latitude", "northing"),
+    "x": ("x", "col", "column", "columns", "width", "lon", "longitude", "easting"),
+    "c": ("c", "channel", "channels", "band", "bands", "rgb", "wavelength", "energy"),
+    "p": ("p", "page", "t", "time", "frame", "z", "depth", "slice", "level"),
+}
+
+
+def checked_axes(axes: str, shape: tuple[int, ...]) -> str:
+    """In lower case, and with p for every axis of pages."""
+    letters = axes.lower() if isinstance(axes, str) else ""
+    letters = "".join("p" if letter in PAGE_LETTERS else letter for letter in letters)
+    y, x, c, p = map(letters.count, "yxcp")
+    if not (len(letters) == len(shape) == y + x + c + p and y == x == 1 and c <= 1):
+        raise ValueError(
+            f"the axes {axes!r} do not fit shape {shape}: give a letter for each axis, with one y, "
+            "one x, at most one c (channels), and p, t or z for pages"
+        )
+    return letters
+
+
+def named_axes(names: list[str]) -> str | None:
+    """The letters that these names mean, if they say which two axes span an image."""
+    letters = "".join(
+        next((letter for letter, known in _NAMES.items() if name.lower() in known), "?")
+        for name in names
+    )
+    letters = letters.replace("?", "c", "c" not in letters).replace("?", "p")
+    if not letters.count("y") == letters.count("x") == 1 >= letters.count("c"):
+        return None
+    return letters.replace("x", "y").replace("y", "x").replace("x", "y", 1)
+
+
+def channel_axes(shape: tuple[int, ...], mask: Any, channel_axis: int | None) -> str:
+    """The axes of one image, with its channels where the caller or the shapes say they are."""
+    if len(shape) not in (2, 3):
+        raise ValueError(
+            f"the image has shape {shape}: it must be (height, width) or (height, width, "
+            "channels), or have its axes named, as in axes='tyxc'"
+        )
+    if channel_axis is not None:
+        if len(shape) != 3 or not -3 <= channel_axis < 3:
+            raise ValueError(f"an image of shape {shape} has no channel axis {channel_axis}")
+        return ("cyx", "ycx", "yxc")[channel_axis]
+    if len(shape) == 2:
+        return "yx"
+    if mask is not None and mask.ndim == 2:
+        return "cyx" if shape[1:] == mask.shape != shape[:2] else "yxc"
+    if shape[0] < shape[2] and shape[2] > 4 and shape[0] < shape[1]:
+        raise ValueError(
+            f"the axis order of shape {shape} is ambiguous: pass channel_axis=0 if channels "
+            "come first, channel_axis=-1 if they come last, or axes='tyx' for a stack"
+        )
+    return "yxc"
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Turns arrays, NumPy's or Dask's, to (*pages, channels, rows, columns), and back."""
+
+    axes: str
+    shape: tuple[int, ...]
+
+    def arranged(self, array: Any) -> Any:
+        moved = array.transpose(self._order)
+        return moved if "c" in self.axes else moved[..., None, :, :]
+
+    def as_given(self, array: Any) -> Any:
+        moved = array if "c" in self.axes else array[..., 0, :, :]
+        return moved.transpose(np.argsort(self._order).tolist())
+
+    def fitted(self, mask: Any) -> Any:
+        """A mask of the array's shape, or one that all pages or channels share, spread to it."""
+        return np.broadcast_to(self.aligned(mask), self.shape)
+
+    def aligned(self, mask: Any) -> Any:
+        """With a length of 1 on the axes along which it is shared."""
+        pairs = list(zip(self.axes, self.shape, strict=True))
+        if len(mask.shape) == len(pairs) and all(
+            own == side or (own == 1 and letter in "pc")
+            for own, (letter, side) in zip(mask.shape, pairs, strict=True)
+        ):
+            return mask
+        for shared in ("c", "p", "pc"):
+            if mask.shape == tuple(side for letter, side in pairs if letter not in shared):
+                spread = tuple(None if letter in shared else slice(None) for letter in self.axes)
+                return mask[spread]
+        plane = tuple(side for letter, side in pairs if letter in "yx")
+        raise ValueError(
+            f"the mask has shape {mask.shape} but the image has shape {self.shape}: "
+            f"give a mask of shape {plane}" + ", or of the image's shape" * (len(pairs) > 2)
+        )
+
+    @property
+    def _order(self) -> list[int]:
+        return sorted(range(len(self.axes)), key=lambda at: "pcyx".index(self.axes[at]))

@@ -12,6 +12,7 @@ import numpy as np
 
 import tncircuit as tn
 from inpainting.files import appearance
+from inpainting.files.formats import signals
 from inpainting.files.picture import METADATA, Document, Picture, Refused
 
 FilePath = str | os.PathLike[str]
@@ -20,9 +21,10 @@ FilePath = str | os.PathLike[str]
 class Format(NamedTuple):
     module: str  # In `formats`.
     suffixes: tuple[str, ...]  # Choose the writer.
-    magic: tuple[bytes, ...]  # A file's first bytes choose the reader.
+    magic: tuple[bytes, ...]  # A file's first bytes choose the reader, or else its suffix does.
     # Whether programs show the values as brightness, rather than take them as numbers.
     is_shown: bool
+    is_writable: bool = True
 
 
 _FITS = [f".{a}{b}" for a in ("fits", "fit", "fts") for b in ("", ".gz", ".bz2", ".xz", ".fz")]
@@ -35,6 +37,11 @@ FORMATS = {
     "WebP": Format("webp", (".webp",), (b"RIFF",), True),
     "NPY": Format("npy", (".npy",), (b"\x93NUMPY",), False),
     "FITS": Format("fits", (*_FITS, ".fz"), (b"SIMPLE", b"\x1f\x8b", b"BZh", b"\xfd7zXZ"), False),
+    "HSPY": Format("hspy", (".hspy",), (), False),
+    "EMD": Format("emd", (".emd",), (), False),
+    "DM3/4": Format("dm", (".dm3", ".dm4"), (), False, is_writable=False),
+    "SER": Format("ser", (".ser",), (), False, is_writable=False),
+    "MRC": Format("mrc", (".mrc", ".mrcs"), (), False, is_writable=False),
 }
 _BY_SUFFIX = {suffix: name for name, kind in FORMATS.items() for suffix in kind.suffixes}
 _NAMES = f"{', '.join([*FORMATS][:-1])} or {[*FORMATS][-1]}"
@@ -51,6 +58,8 @@ def read_document(path: FilePath) -> Document:
     with open(path, "rb") as file:
         start = file.read(8)
     name = next((name for name, kind in FORMATS.items() if start.startswith(kind.magic)), None)
+    if _is_instruments(path):  # An MRC file starts with its width, which may look like anything.
+        name = _BY_SUFFIX[str(suffix_of(path))]
     if name is None:
         raise ValueError(f"{path} is not a {_NAMES} file: convert it to one of those")
     handler = _handler(name)
@@ -58,7 +67,7 @@ def read_document(path: FilePath) -> Document:
         document: Document = handler.read(Path(path))
     except Refused as error:
         raise ValueError(f"{path} {error}") from None
-    except MemoryError:
+    except (MemoryError, ImportError):
         raise
     except Exception as error:  # Each decoder fails in its own ways.
         raise ValueError(
@@ -70,12 +79,28 @@ def read_document(path: FilePath) -> Document:
                 f"{path} holds {pixels.dtype} of shape {pixels.shape}: an image needs real "
                 "numbers on at least two axes"
             )
-    return dataclasses.replace(document, format=name)
+    return dataclasses.replace(document, format=name, source=Path(path))
 
 
 def read_picture(path: FilePath) -> Picture:
     """A file's first image, as it is shown."""
     return appearance.shown(read_document(path).chosen()[0])
+
+
+def check_format(path: FilePath) -> None:
+    """Raise unless files of this name can be written."""
+    _handler(_format_for(path)[0])
+
+
+def holds_floats(path: FilePath) -> bool:
+    floats = Picture(np.zeros((1, 1)), "yx")
+    return not _handler(_format_for(path)[0]).cannot_hold(floats)
+
+
+def output_name(source: Path) -> str:
+    """Its own name, with .hspy added if its format can only be read."""
+    is_writable = FORMATS[_BY_SUFFIX[str(suffix_of(source))]].is_writable
+    return source.name + ".hspy" * (not is_writable)
 
 
 def check_writable(document: Document, chosen: Sequence[Picture], path: FilePath) -> None:
@@ -96,6 +121,8 @@ def write_document(document: Document, chosen: Sequence[Picture], path: FilePath
     if name == document.format and document.rewrite:
         with tn.archive.atomic_path(path) as partial:
             return notes + document.rewrite(chosen, partial, suffix)
+    if document.source and document.format == "TIFF" and name in ("HSPY", "EMD"):
+        chosen = signals.with_vendors_tags(chosen, document.source)
     picture, lost = _converted(chosen, name, suffix, path)
     with tn.archive.atomic_path(path) as partial:
         handler.write(picture, partial, suffix)
@@ -111,9 +138,15 @@ def write_picture(picture: Picture, path: FilePath) -> None:
 def image_paths(folder: FilePath) -> list[Path]:
     """The images directly in a folder, sorted by name."""
     paths = [path for path in visible_entries(folder) if path.is_file() and suffix_of(path)]
+    paths = usual_ones(paths)
     if not paths:
         raise ValueError(f"{folder} holds no {_NAMES} file: give the folder with the images")
     return paths
+
+
+def usual_ones(paths: list[Path]) -> list[Path]:
+    """Microscopes' own files count only where there are no others, which may be their exports."""
+    return [path for path in paths if not _is_instruments(path)] or paths
 
 
 def visible_entries(folder: FilePath) -> Iterator[Path]:
@@ -124,9 +157,19 @@ def visible_entries(folder: FilePath) -> Iterator[Path]:
 
 def _format_for(path: FilePath) -> tuple[str, str]:
     if (suffix := suffix_of(path)) is None:
-        usual = ", ".join(kind.suffixes[0] for kind in FORMATS.values())
+        usual = ", ".join(kind.suffixes[0] for kind in FORMATS.values() if kind.is_writable)
         raise ValueError(f"cannot write {path}: end its name in one of {usual}")
+    if not FORMATS[_BY_SUFFIX[suffix]].is_writable:
+        raise ValueError(
+            f"cannot write {path}: {suffix} can only be read; use .hspy, which keeps the "
+            "calibration and the metadata, or .tif for ImageJ"
+        )
     return _BY_SUFFIX[suffix], suffix
+
+
+def _is_instruments(path: FilePath) -> bool:
+    suffix = suffix_of(path)
+    return suffix is not None and not FORMATS[_BY_SUFFIX[suffix]].magic
 
 
 def _converted(
@@ -143,8 +186,8 @@ def _converted(
     first = pictures[0]
     if len({(p.pixels.shape, p.pixels.dtype.name, p.axes) for p in pictures}) > 1:
         raise ValueError(
-            f"cannot write {path}: the images are of different sizes or types; keep the input's "
-            "format, or choose one with --extension"
+            f"cannot write {path}: the images are of different sizes or types; choose one with "
+            f"--extension ({', '.join(picture.label for picture in chosen)})"
         )
     if len(pictures) > 1:
         pixels, axes = np.stack([p.pixels for p in pictures]), f"p{first.axes}"

@@ -18,13 +18,14 @@ import numpy as np
 
 import tncircuit as tn
 from inpainting.files import no_data
+from inpainting.files.calibration import as_lines
 from inpainting.files.formats import fits_checksums
 from inpainting.files.picture import Document, Picture, Refused, check_size
 from inpainting.images.pixels import Pixels, cast_like
 
 fits = tn.import_extra("astropy.io.fits", "fits")
 
-KEEPS: set[str] = set()
+KEEPS = {"calibration", "record"}
 
 _BLOCK = 2880
 _SUMS = ("CHECKSUM", "DATASUM", "ZHECKSUM", "ZDATASUM")
@@ -84,11 +85,30 @@ def write(picture: Picture, path: Path, suffix: str) -> None:
     unit = fits.PrimaryHDU(np.where(gaps, np.nan, pixels) if pixels.dtype.kind == "f" else pixels)
     if gaps.any() and picture.no_data and pixels.dtype.kind != "f":
         unit.header["BLANK"] = int(picture.no_data[0]) - int(unit.header.get("BZERO", 0))
+    _describe(picture, unit.header)
     unit.writeto(buffer := io.BytesIO())
     content = buffer.getvalue()
     if suffix.endswith(".fz"):
         content = _spliced(content, [Picture(unit.data, None)], compress=True)
     _save(content, path, suffix)
+
+
+def _describe(picture: Picture, header: Any) -> None:
+    def plain(text: str) -> str:
+        text = text.replace("µ", "u").replace("μ", "u").replace("Å", "Angstrom")
+        return "".join(letter if " " <= letter <= "~" else "?" for letter in text)
+
+    axes = "".join(sorted(str(picture.with_axes(None).axes), key="pcyx".index))
+    scales = picture.calibration.along(axes) if picture.calibration else []
+    lines = list(as_lines(picture.record or {}))
+    for number, scale in enumerate(reversed(scales), 1):
+        if scale.places:
+            lines += as_lines({f"axis {number}": scale._asdict()})
+            continue
+        cards = {"CRPIX": 1.0, "CRVAL": scale.offset, "CDELT": scale.step}
+        texts = {"CUNIT": plain(scale.units or ""), "CNAME": plain(scale.name or "")}
+        header.update({f"{key}{number}": v for key, v in (cards | texts).items() if v != ""})
+    header.extend([("COMMENT", plain(line)) for line in lines], end=True)
 
 
 def _unpacked(path: Path) -> bytes:

@@ -10,13 +10,13 @@ import numpy as np
 import tifffile
 
 from inpainting.files import no_data
-from inpainting.files.formats import tiff_overviews, tiff_pages, tiff_patch
+from inpainting.files.formats import tiff_calibration, tiff_overviews, tiff_pages, tiff_patch
 from inpainting.files.formats.tiff_pages import NO_DATA_TAG, Plane, Stack
 from inpainting.files.picture import Document, Picture, check_size
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
-KEEPS = {"icc_profile", "dpi", "xmp", "description", "bands"}
+KEEPS = {"icc_profile", "dpi", "xmp", "description", "bands", "calibration", "record"}
 DPI_RANGE = 1e-9, 2**32 - 1
 
 _COLOURS = {2: "rgb", 5: "cmyk", 6: "YCbCr", 8: "Lab", 9: "ICC Lab", 10: "ITU Lab"}
@@ -56,6 +56,14 @@ def cannot_hold(picture: Picture) -> str | None:
 
 def write(picture: Picture, path: Path, suffix: str) -> None:
     axes = str(picture.with_axes(None).axes)
+    tags: list[Any] = [(_XMP, "B", len(picture.xmp), picture.xmp, True)] if picture.xmp else []
+    if picture.no_data and picture.own_gaps.any():
+        tags.append((NO_DATA_TAG, "s", 0, repr(picture.no_data[0]), False))
+    if tiff_calibration.as_hyperstack(picture):
+        stack = tiff_calibration.hyperstack_options(picture)
+        stack["extratags"] += tags
+        tifffile.imwrite(path, picture.arranged("pcyx"), iccprofile=picture.icc_profile, **stack)
+        return
     samples = picture.pages.shape[3]
     is_planar = samples > 1 and axes.endswith("cyx")
     pixels = picture.arranged("pcyx" if is_planar else "pyxc")
@@ -69,11 +77,7 @@ def write(picture: Picture, path: Path, suffix: str) -> None:
         options["extrasamples"] = [2 * (n == picture.alpha) for n in range(first_extra, samples)]
     if picture.dpi:
         options |= {"resolution": picture.dpi, "resolutionunit": "INCH"}
-    if picture.description:
-        options |= {"description": picture.description.encode(), "metadata": None, "ome": False}
-    tags: list[Any] = [(_XMP, "B", len(picture.xmp), picture.xmp, True)] if picture.xmp else []
-    if picture.no_data and picture.own_gaps.any():
-        tags.append((NO_DATA_TAG, "s", 0, repr(picture.no_data[0]), False))
+    options |= tiff_calibration.plain_options(picture)
     tifffile.imwrite(path, pixels, extratags=tags, **options)
 
 
@@ -142,9 +146,10 @@ def _picture(stack: Stack, number: int, path: Path) -> Picture:
     bits, xmp = page.bitspersample, page.tags.valueof(_XMP)
     orientation = page.tags.valueof(_ORIENTATION)
     is_tifffiles = page.software.startswith("tifffile") and pixels.dtype == bool
+    axes = "".join({"Y": "y", "X": "x", channel: "c"}.get(letter, "p") for letter in letters)
     return Picture(
         pixels.reshape(stack.shape),
-        "".join({"Y": "y", "X": "x", channel: "c"}.get(letter, "p") for letter in letters),
+        axes,
         colour=colour,
         alpha=alpha if alpha and "S" in letters else None,
         is_premultiplied=bool(alpha) and 1 in page.extrasamples and photometric != 3,
@@ -160,6 +165,7 @@ def _picture(stack: Stack, number: int, path: Path) -> Picture:
         dpi=(resolution[0] * scale, resolution[1] * scale) if scale and has_dpi else None,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp and bytes(xmp),
         description=None if page.is_shaped else page.description or None,
+        calibration=tiff_calibration.read_calibration(page, axes.count("p")),
         number=number,
         axis_names=letters,
     )
@@ -237,7 +243,8 @@ def _extras(pages: list[Any], stacks: list[Stack]) -> Iterator[str]:
         yield "the descriptions of later pages"
     if first.is_shaped and set(first.parent.shaped_metadata[0]) - {"shape", "axes"}:
         yield "the description"
-    if first.resolutionunit not in _UNITS_PER_INCH and tuple(first.resolution) != (1, 1):
+    is_understood = first.resolutionunit in _UNITS_PER_INCH or tuple(first.resolution) == (1, 1)
+    if not (is_understood or tiff_calibration.read_calibration(first, 0)):
         yield "the pixel size"
 
 

@@ -23,7 +23,7 @@ REFUSED = {
     "compressed_float_bzero.fits": "one axis",
 }
 RENEWED = ("CHECKSUM", "DATASUM", "EXTEND")
-NOT_READ = (".dm4", ".mrc")
+READ_ONLY = (".dm4", ".mrc")
 # Larger files take seconds each. Set the variable to 0 to include them all.
 MOST_VALUES = int(os.environ.get("LARGEST_TEST_FILE", 2**21)) or np.inf
 
@@ -79,9 +79,9 @@ def test_each_is_filled_with_all_else_intact_or_refused(fill, shared_data, sourc
     Path("gaps.csv").write_text("x,y\n0,0\n")
     for path in paths:
         target = Path(path.name.replace(".jpg", ".png"))
-        if path.name in REFUSED or path.suffix in NOT_READ:
+        if path.name in REFUSED or path.suffix in READ_ONLY:
             said = fill(path, "--missing", "gaps.csv", "-o", target, status=1)
-            assert REFUSED.get(path.name, "is not a PNG") in said
+            assert REFUSED.get(path.name, "can only be read") in said
         elif sum(picture.pixels.size for picture in read_document(path).pictures) <= MOST_VALUES:
             fill(path, "--missing", "gaps.csv", "-o", target)
             (before, facts), (after, kept) = READERS[source](path), READERS[source](target)

@@ -1,0 +1,10 @@
+"""MRC, which can only be read."""
+
+from pathlib import Path
+
+from inpainting.files.formats import signals
+from inpainting.files.picture import Document
+
+
+def read(path: Path) -> Document:
+    return signals.document_of(signals.read_signals("mrc", path))

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from inpainting.cli.gap_options import add_gap_arguments, given_gaps
 from inpainting.cli.messages import check_output, describe, warn
-from inpainting.files import image_paths, report, visible_entries
+from inpainting.files import image_paths, output_name, positions, report, suffix_of, visible_entries
 from inpainting.files.cluster import run_jobs
 from inpainting.files.jobs import Filled, FillJob, MaskFinder, fill_file
 from inpainting.filling.one_canvas import check_denoising
@@ -21,7 +21,7 @@ _OVERWRITE = "choose another, or pass --overwrite"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, help="an image file, or a folder of them")
+    add("input", type=Path, help="an image file, a folder of them, or a CSV of x, y and value")
     add("-o", "--output", type=Path, required=True, help="the file, or folder, to write")
     add_gap_arguments(parser)
     repeated = functools.partial(add, action="append", default=[])
@@ -32,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--model", default=DEFAULT_MODEL, metavar="NAME_OR_PATH", help="default: %(default)s")
     add("--denoise", action="store_true", help="estimate the observed pixels too")
+    add("--separate-pages", action="store_true", help="fill each page of a stack alone")
+    add("--size", metavar="WIDTHxHEIGHT", help="of a CSV's image (default: up to its last sample)")
+    add("--pixel-size", metavar="STEP", help="where a CSV's positions are lengths, as in 0.5nm")
     add("--float", action="store_true", help="write floats, not rounded to the input's integers")
     add(
         "--report",
@@ -60,6 +63,8 @@ def run(options: argparse.Namespace) -> int:
         denoise=options.denoise,
         as_float=options.float,
         report=options.report,
+        separate_pages=options.separate_pages,
+        grid=positions.Grid.parse(options.size, options.pixel_size),
     )
     check_denoising(job.model, job.denoise)
     if options.input.is_dir():
@@ -89,9 +94,11 @@ def _fill_folder(whole: FillJob, overwrite: bool, scheduler: str | None) -> int:
         if whole.report.suffix.lower() in report.SUFFIXES and not whole.report.is_dir():
             raise ValueError("each image of a folder has its own report: give --report a folder")
         whole.report.mkdir(parents=True, exist_ok=True)
+    if renamed := {path.suffix for path in sources if output_name(path) != path.name}:
+        warn(f"warning: {', '.join(sorted(renamed))} can only be read, so .hspy is written")
     waiting, unmatched = [], []
     for path in sources:
-        target = whole.target.absolute() / path.name
+        target = whole.target.absolute() / output_name(path)
         drawing = whole.report and whole.report.absolute() / f"{path.name}.report.png"
         job = dataclasses.replace(
             whole, source=path.absolute(), target=target, report=drawing, progress=False
@@ -139,6 +146,8 @@ def _report_passed_over(folder: Path, sources: list[Path], used: list[Path]) -> 
     if others:
         names = ", ".join(path.name + "/" * path.is_dir() for path in others)
         warn(f"warning: passed over, as folders or not named as images: {names}")
+        if any(map(suffix_of, others)):
+            warn("warning: to fill microscopes' own files, give them a folder with no other images")
 
 
 def _report(job: FillJob, filled: Filled) -> None:

@@ -29,7 +29,7 @@ def add_gap_arguments(parser: argparse.ArgumentParser) -> None:
         help="transparent pixels are gaps too (the default without a mask)",
     )
     add("--coordinates", choices=ORDERS, help="the column order of a CSV list that has no header")
-    add("--axes", help="the axis order if it is ambiguous, as in yxc, cyx or pyx (p for pages)")
+    add("--axes", help="the axis order, as in yxc or tyx: c for channels; t, z or p for pages")
 
 
 def given_gaps(options: argparse.Namespace) -> Gaps:

@@ -1,26 +1,21 @@
 """Lists of pixel coordinates, as people and spreadsheets save them."""
 
-import codecs
-import csv
-import io
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from inpainting.files.delimited import Rows, plane_columns, read_table
 from inpainting.files.picture import Picture
 from inpainting.images.masks import Mask
 
-SUFFIXES = (".csv", ".tsv", ".txt")
 ORDERS = ("xy", "yx")
 
 # A whole number, perhaps with zero decimals. Three of those could be thousands, and do not match.
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,](?:0{0,2}|0{4,}))?")
 _EXPONENT = re.compile(r"[+-]?\d[.,]?\d*e[+-]?\d{1,2}", re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|N/?V|[A-Z/0]+[!?]|#{1,})")
 
 _NAPARI_AXIS = re.compile(r"axis-\d+")
 _FRACTION = re.compile(r"[+-]?\d{1,15}(\.\d*)?(e-\d+)?")
@@ -33,7 +28,6 @@ _OTHER_AXES = {
     **dict.fromkeys(("channel", "ch", "band"), "C"),
 }
 
-Rows = list[tuple[int, list[str]]]
 # The cell for "y", "x", "c", the "page" among all, or an axis of pages by its number.
 Columns = dict[int | str, int]
 
@@ -46,7 +40,7 @@ def marks(
     A header, or else `order`, names the columns. Pages are counted on through the pictures. A list
     that names no page is for all that have the first one's size, and the others get None.
     """
-    rows, headings = _table(path, _text(path), order)
+    rows, headings, *_ = read_table(path, order)
     names = [heading.lower() for heading in headings]
     first, counts = pictures[0], [len(picture.pages) for picture in pictures]
     is_napari = "axis-0" in names
@@ -106,10 +100,7 @@ def _is_imagej(headings: list[str], rows: Rows) -> bool:
 
 def _shape_by_axis(picture: Picture) -> tuple[int, ...]:
     """Its axes of pages, at least one, and then rows, columns and channels."""
-    pages = [
-        picture.pixels.shape[at] for at, letter in enumerate(str(picture.axes)) if letter == "p"
-    ]
-    return *(pages or [1]), *picture.pages.shape[1:]
+    return *(picture.page_shape or [1]), *picture.pages.shape[1:]
 
 
 def _check_inside(place: str, name: str, value: int, count: int, from_one: bool) -> None:
@@ -124,7 +115,7 @@ def _columns(
     path: Path, names: list[str], pictures: Sequence[Picture], warn: Callable[[str], None]
 ) -> Columns:
     first = pictures[0]
-    columns: Columns = dict(zip("yx", _plane_columns(names) or (), strict=True))
+    columns: Columns = dict(zip("yx", plane_columns(names) or (), strict=True))
     has_pages = len(pictures) > 1 or len(first.pages) > 1
     axis_names = first.axis_names if len(first.axis_names) == first.pixels.ndim else ""
     letters = [name for name, axis in zip(axis_names, str(first.axes), strict=False) if axis == "p"]
@@ -161,77 +152,6 @@ def _napari_columns(path: Path, names: list[str], picture: Picture) -> Columns:
         f"{path} has points on {len(listed)} axes, but the image has shape "
         f"{picture.pixels.shape}: mark them on this image"
     )
-
-
-def _text(path: Path) -> str:
-    content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    else:
-        # Only digits and a few English names matter, so any other code page can pass as this.
-        encoding = "utf-8"
-    text = content.decode(encoding, "replace").translate(
-        dict.fromkeys(map(ord, "\ufeff\x1a\u200b"))
-    )
-    return unicodedata.normalize("NFKC", text)
-
-
-def _table(path: Path, text: str, order: str | None) -> tuple[Rows, list[str]]:
-    """The data rows with their line numbers, and the headings."""
-    # NumPy's savetxt puts a comment sign before its header.
-    text = re.sub(r"(?m)^#[ \t]+", "#", text)
-    readings = [_rows(path, text, delimiter) for delimiter in ";\t,| "]
-    for rows in readings:
-        for index, (_, cells) in enumerate(rows):
-            headings = [re.sub(r"\s*[(\[].*", "", cell).strip("# ") for cell in cells]
-            names = [heading.lower() for heading in headings]
-            if _plane_columns(names) or {"axis-0", "axis-1"} <= set(names):
-                data = [r for r in rows[index + 1 :] if r[1] != cells and not _is_comment(r[1])]
-                _check_width(path, data, len(cells))
-                return data, headings
-    if order is None:
-        raise ValueError(
-            f"{path} has no header that tells x from y: start it with the line x,y "
-            "(or row,column), or pass --coordinates xy or yx"
-        )
-    readings = [[row for row in rows if not _is_comment(row[1])] for rows in readings]
-    rows = next((rows for rows in readings if rows and len(rows[0][1]) > 1), readings[0])
-    _check_width(path, rows, len(rows[0][1]) if rows else 0)
-    return rows, list(order)
-
-
-def _rows(path: Path, text: str, delimiter: str) -> Rows:
-    reader = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip(" \t'\"=") for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise ValueError(f"{path} is not a CSV list of pixels ({error}): save it as CSV") from None
-    return [(line, cells) for line, cells in rows if any(cells)]
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
-
-
-def _check_width(path: Path, rows: Rows, width: int) -> None:
-    # A decimal or thousands comma would otherwise shift the columns in silence.
-    for line, cells in rows:
-        if any(cells[width:]):
-            raise ValueError(
-                f"{path}, line {line}: {len(cells)} cells where the first row has {width}: "
-                "write whole numbers without separators"
-            )
-
-
-def _plane_columns(names: list[str]) -> tuple[int, int] | None:
-    for row, column in (("y", "x"), ("row", "column"), ("row", "col")):
-        if names.count(row) == names.count(column) == 1:
-            return names.index(row), names.index(column)
-    return None
 
 
 def _whole(cells: list[str], index: int, place: str, is_rounded: bool) -> int:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpainting.files import appearance, coordinates, mask_files, no_data, read_document
+from inpainting.files import appearance, coordinates, delimited, mask_files, no_data, read_document
 from inpainting.files.picture import Document, Picture
 from inpainting.images.masks import Mask
 
@@ -61,9 +61,10 @@ def read_with_gaps(
     extensions: Sequence[str],
     warn: Warn,
     needs_gaps: bool = True,
+    document: Document | None = None,
 ) -> tuple[Document, list[Sampled]]:
     """The file, and its chosen pictures with what is observed of each."""
-    document = read_document(path)
+    document = document or read_document(path)
     chosen = document.chosen(extensions)
     if constant := [p.label for p in chosen if not p.pixels.flags.writeable]:
         raise ValueError(f"{constant[0]} stores one value and no pixels: choose another extension")
@@ -135,7 +136,7 @@ def _equal_to(picture: Picture, value: float, warn: Warn) -> Mask:
 
 def _read_mask(source: MaskSource, own: Document) -> list[Picture]:
     """The pictures of a mask file. A list of pixels has none."""
-    if source.path is not None and source.path.suffix.lower() in coordinates.SUFFIXES:
+    if source.path is not None and source.path.suffix.lower() in delimited.SUFFIXES:
         return []
     document = own if source.path is None else read_document(source.path)
     return document.chosen([source.extension] if source.extension else [])

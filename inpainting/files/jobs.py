@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from inpainting import files
-from inpainting.files import appearance, coordinates
+from inpainting.files import appearance, delimited, positions
 from inpainting.files.gaps import Gaps, MaskSource, Sampled, read_with_gaps
 from inpainting.files.pages import Treatment, fill_picture
+from inpainting.files.picture import Document
 from inpainting.files.report import write_report
 from inpainting.filling.tally import Tally
 from inpainting.models.interface import Model
@@ -35,6 +36,8 @@ class FillJob:
     denoise: bool = False
     as_float: bool = False
     report: Path | None = None
+    separate_pages: bool = False
+    grid: positions.Grid | None = None
 
     @property
     def inputs(self) -> list[Path]:
@@ -58,8 +61,10 @@ class Filled(NamedTuple):
 
 def fill_file(job: FillJob) -> Filled:
     notes: list[str] = []
+    files.check_format(job.target)
+    listed = _listed(job, notes.append)
     document, sampled = read_with_gaps(
-        job.source, job.gaps, job.axes, job.extensions, notes.append, needs_gaps=not job.denoise
+        job.source, job.gaps, job.axes, job.extensions, notes.append, not job.denoise, listed
     )
     if job.denoise and any(p.palette is not None and not p.is_tinted for p, _ in sampled):
         raise ValueError(
@@ -85,14 +90,15 @@ def fill_file(job: FillJob) -> Filled:
             notes.append(where + text)
 
         wants_evidence = job.report is not None and evidence is None
-        treatment = Treatment(job.model, job.denoise, job.progress, wants_evidence)
+        treatment = Treatment(
+            job.model, job.denoise, job.progress, wants_evidence, job.separate_pages
+        )
         picture, tally, found = fill_picture(one, job.gaps, treatment, warn)
         pictures.append(picture)
         if tally is not None:
             errors.append(where + _assessment(tally, warn))
         if found is not None:
-            page = ", first filled page" * (len(one.known) > 1)
-            evidence, title = found, "\n".join([title + page, *errors[-1:] * (tally is not None)])
+            evidence, title = found, "\n".join([title, *errors[-1:] * (tally is not None)])
     notes += files.write_document(document, pictures, job.target)
     if beside := _sidecars(job.source):
         notes.append(f"not carried over: the separate file {', '.join(p.name for p in beside)}")
@@ -101,6 +107,17 @@ def fill_file(job: FillJob) -> Filled:
     elif job.report is not None:
         notes.append("there is no report, as nothing was filled")
     return Filled(observed / total, list(dict.fromkeys(notes)), errors)
+
+
+def _listed(job: FillJob, warn: Callable[[str], None]) -> Document | None:
+    """The image of a source that is a list of positions and values."""
+    grid = job.grid or positions.Grid()
+    if job.source.suffix.lower() in delimited.SUFFIXES:
+        document = positions.read(job.source, grid, job.gaps.coordinate_order, warn)
+        return document if files.holds_floats(job.target) else positions.as_levels(document)
+    if grid != positions.Grid():
+        raise ValueError("--size and --pixel-size are for a CSV of x, y and value: leave them out")
+    return None
 
 
 def _assessment(tally: Tally, warn: Callable[[str], None]) -> str:
@@ -125,7 +142,7 @@ class MaskFinder:
         self.folders = {s.path for s in sources if s.path is not None and s.path.is_dir()}
         for folder in self.folders:
             for path in files.visible_entries(folder):
-                if files.suffix_of(path) or path.suffix.lower() in coordinates.SUFFIXES:
+                if files.suffix_of(path) or path.suffix.lower() in delimited.SUFFIXES:
                     self.by_stem[folder, _stem(path)].append(path)
 
     def masks_for(self, image: Path) -> list[MaskSource]:
@@ -134,7 +151,9 @@ class MaskFinder:
         for source in self.sources:
             if source.path is not None and source.path in self.folders:
                 found = self.by_stem[source.path, _stem(image)]
-                found = [path for path in found if path.name == image.name] or found
+                found = [path for path in found if path.name == image.name] or files.usual_ones(
+                    found
+                )
                 if len(found) != 1:
                     raise ValueError(
                         f"{source.path} has {len(found)} masks named {_stem(image)}.*: "

@@ -34,7 +34,7 @@ def test_fill_is_inpaint_on_files(colour_photo, observed, capsys):
     assert "looks inverted" in capsys.readouterr().err
 
 
-def test_a_stack_is_filled_page_by_page(photo, observed):
+def test_a_stack_of_unrelated_pages_is_filled_page_by_page(photo, observed):
     stack = (np.stack([photo, photo.T]) * 60000).astype(np.uint16)
     tifffile.imwrite("stack.tif", stack * observed, compression="zlib")
     assert run("fill stack.tif --observed mask.png -o out.tif") == 0

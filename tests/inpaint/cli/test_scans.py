@@ -11,6 +11,7 @@ from PIL import Image
 from inpainting import inpaint, reconstruct
 from inpainting.cli import main
 from inpainting.models.tiles.model import untrained
+from tests.inpaint.stand_ins import SmoothVolumes
 
 
 @pytest.fixture
@@ -85,3 +86,19 @@ def test_train_takes_masks_and_nan(scan, observed, monkeypatch, marks):
     assert main(f"train scans -o model.npz {marks}".split()) == 0
     (image,) = given
     assert (image.mask[..., 0] == ~observed).all() and (image[observed, 0] == scan[observed]).all()
+
+
+@pytest.mark.parametrize("axes", ["tyx", "cyx"])
+def test_a_stack_or_a_cube_is_filled_whole_and_reported(scan, monkeypatch, axes):
+    monkeypatch.setattr("inpainting.cli.fill.as_model", lambda _: SmoothVolumes())
+    stack = np.stack([scan + n for n in range(20)])
+    seen = np.random.default_rng(0).random(stack.shape) < 0.2
+    np.save("stack.npy", np.where(seen, stack, np.nan))
+    options = {"observed": seen, "axes": axes, "model": SmoothVolumes()}
+    for apart in (False, True):
+        words = (
+            f"fill stack.npy -o out.npy --axes {axes} --report r.png{' --separate-pages' * apart}"
+        )
+        assert main(words.split()) == 0
+        assert (np.load("out.npy") == inpaint(stack * 1.0, separate_pages=apart, **options)).all()
+    assert Image.open("r.png").height > Image.open("r.png").width

@@ -1,0 +1,96 @@
+"""Tables with columns for x and y, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+SUFFIXES = (".csv", ".tsv", ".txt")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|N/?V|[A-Z/0]+[!?]|#{1,})")
+
+# Each has its line number.
+Rows = list[tuple[int, list[str]]]
+
+
+class Table(NamedTuple):
+    rows: Rows
+    headings: list[str]
+    header: list[str]  # As it is written, with any units. Empty if there is none.
+    delimiter: str
+
+
+def _text(path: Path) -> str:
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    else:
+        # Only digits and a few English names matter, so any other code page can pass as this.
+        encoding = "utf-8"
+    text = content.decode(encoding, "replace").translate(
+        dict.fromkeys(map(ord, "\ufeff\x1a\u200b"))
+    )
+    return unicodedata.normalize("NFKC", text)
+
+
+def read_table(path: Path, order: Sequence[str] | None) -> Table:
+    """`order` names the columns if no header does."""
+    # NumPy's savetxt puts a comment sign before its header.
+    text = re.sub(r"(?m)^#[ \t]+", "#", _text(path))
+    readings = {}
+    for delimiter in ";\t,| ":
+        rows = readings[delimiter] = _rows(path, text, delimiter)
+        for index, (_, cells) in enumerate(rows):
+            headings = [re.sub(r"\s*[(\[].*", "", cell).strip("# ") for cell in cells]
+            names = [heading.lower() for heading in headings]
+            if plane_columns(names) or {"axis-0", "axis-1"} <= set(names):
+                data = [r for r in rows[index + 1 :] if r[1] != cells and not _is_comment(r[1])]
+                _check_width(path, data, len(cells))
+                return Table(data, headings, cells, delimiter)
+    if order is None:
+        raise ValueError(
+            f"{path} has no header that tells x from y: start it with the line x,y "
+            "(or row,column), or pass --coordinates xy or yx"
+        )
+    readings = {d: [row for row in rows if not _is_comment(row[1])] for d, rows in readings.items()}
+    delimiter = next((d for d, rows in readings.items() if rows and len(rows[0][1]) > 1), ";")
+    rows = readings[delimiter]
+    _check_width(path, rows, len(rows[0][1]) if rows else 0)
+    return Table(rows, list(order), [], delimiter)
+
+
+def _rows(path: Path, text: str, delimiter: str) -> Rows:
+    reader = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip(" \t'\"=") for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise ValueError(f"{path} is not a CSV list of pixels ({error}): save it as CSV") from None
+    return [(line, cells) for line, cells in rows if any(cells)]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not SPREADSHEET_ERROR.fullmatch(cells[0])
+
+
+def _check_width(path: Path, rows: Rows, width: int) -> None:
+    # A decimal or thousands comma would otherwise shift the columns in silence.
+    for line, cells in rows:
+        if any(cells[width:]):
+            raise ValueError(
+                f"{path}, line {line}: {len(cells)} cells where the first row has {width}: "
+                "write numbers without commas, or in quotes"
+            )
+
+
+def plane_columns(names: list[str]) -> tuple[int, int] | None:
+    for row, column in (("y", "x"), ("row", "column"), ("row", "col")):
+        if names.count(row) == names.count(column) == 1:
+            return names.index(row), names.index(column)
+    return None

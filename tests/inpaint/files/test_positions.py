@@ -1,0 +1,89 @@
+"""A scan as a list of x, y and value."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image
+
+from inpainting import inpaint
+from inpainting.files import positions
+from tests.inpaint.stand_ins import Smooth
+
+EXPECTED = [[1.5, np.nan, np.nan], [np.nan, np.nan, 1234.25]]
+
+
+def read(text, size=None, pixel_size=None, order=None, encoding="utf-8"):
+    Path("scan.csv").write_bytes(text.encode(encoding))
+    grid, notes = positions.Grid.parse(size, pixel_size), []
+    return positions.read(Path("scan.csv"), grid, order, notes.append).pictures[0], " ".join(notes)
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "note"),
+    [
+        ("x,y,value\n0,0,1.5\n2,1,1234.25\n", {}, ""),
+        ("Scan 7\r\n\r\nZ;Y;X\r\n1,5;0;0\r\n1.234,25;1;2\r\n", {"encoding": "utf-16"}, ""),
+        (',row,col,Counts\n0,0,0,1.5\n1,1.0,2.0,"1,234.25"\n', {"encoding": "utf-8-sig"}, ""),
+        ("# x y value\n0.0e+00 0 1.5\n2.000000e+00 1 1.23425E3\n", {}, ""),
+        ("0,0,1.5\n2,1,1234.25\n", {}, "taken as x, y and value"),
+        ("0\t0\t1.5\n1\t2\t1234.25\n", {"order": "yx"}, ""),
+        ("x,y,value\n0,0,1\n0,0,2\n2,1,1234.25\n", {}, "averaged"),
+        ("x,y,value\n0,0,1.5\n1,0,#N/A\n1,1,\n2,1,1234.25\n", {}, "2 rows have no value"),
+        ("t,x,y,value\n0.1,0,0,1.5\n0.2,2,1,1234.25\n", {}, "not used: t"),
+        ("x (nm),y (nm),I\n-3,10,1.5\n-2.02,10.49,1234.25\n", {"pixel_size": "0.5"}, ""),
+    ],
+)
+def test_spellings(text, options, note):
+    picture, notes = read(text, **options)
+    assert_array_equal(picture.pixels, EXPECTED)
+    assert note in notes if note else not notes
+
+
+def test_a_size_pages_and_channels():
+    picture, _ = read("frame,x,y,r,g\n0,0,0,1,2\n1,2,1,3,4\n", "5x4")
+    assert (picture.axes, picture.pixels.shape) == ("pyxc", (2, 4, 5, 2))
+    assert picture.pixels[1, 1, 2].tolist() == [3, 4] and np.isfinite(picture.pixels).sum() == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("x,y\n0,0\n", "", "give it as --observed"),
+        ("x,y,value\n", "", "lists no value"),
+        ("x,y,value\n0,0,1\n0.4,0,2\n", "", "line 3: x=0.4 is no whole pixel"),
+        ("x,y,value\n0,-1,1\n", "", "line 2: y=-1"),
+        ("x,y,value\n9,0,1\n", "--size 8", "line 2: x=9 is outside"),
+        ("x,y,value\n0,0,1\n1,1,high\n", "", "line 3: 'high'"),
+        ("x,y,value\n0,0,1,5\n", "", "4 cells"),
+        ("x;y;value\n0;0;1.234\n", "", "decimals or thousands"),
+        ("x [um],y [um],value\n0,0,1\n", "", "--pixel-size"),
+        ("x [um],y [um],value\n0,0,1\n", "--pixel-size 5nm", "in those too"),
+        ("x,y,value\n900000,900000,1\n", "", "spans"),
+        ("x,y,value\n0,0,1\n", "--size big", "640x480"),
+    ],
+)
+def test_refusals(fill, text, options, message):
+    Path("scan.csv").write_text(text)
+    assert message in fill(f"scan.csv -o out.tif {options}", status=1)
+    assert os.listdir() == ["scan.csv"]
+
+
+def test_it_is_filled_as_the_image_would_be(fill, photo, observed):
+    image, (y, x) = np.rint(255 * photo), np.nonzero(observed)
+    np.savetxt("scan.csv", np.c_[x, y, image[observed]], delimiter=",", header="x,y,value")
+    fill("scan.csv --size 64 -o out.png")
+    fill("scan.csv --size 64 -o out.tif --pixel-size 1nm")
+    expected = inpaint(image, observed=observed, model=Smooth())
+    assert_array_equal(Image.open("out.png"), np.rint(expected))
+    with tifffile.TiffFile("out.tif") as file:
+        assert_array_equal(file.asarray(), expected)
+        assert file.imagej_metadata["unit"] == "nm"

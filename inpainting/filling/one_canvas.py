@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inpainting.filling.blas import one_blas_thread
 from inpainting.filling.canvases import Piece
 from inpainting.filling.error_map import TOLERANCE, expected_errors
 from inpainting.filling.rounding import rounded
@@ -53,6 +54,7 @@ class Filled(NamedTuple):
     tally: Tally | None = None
 
 
+@one_blas_thread()
 def fill_canvas(
     request: Request,
     overview: Overview,

@@ -13,8 +13,11 @@ from inpainting.models.interface import Canvas, Model
 # A model sees this many pages at once, and every page in about two such windows.
 _WINDOW = 8
 
-# Pages are joined from the first correlation, and their own fills are left out from the second.
-_LINKED, _CLOSE = 0.15, 0.4
+# Under this correlation, far pages have nothing to tell, and the windows are half as long.
+_LOOSE = 0.35
+
+# From the correlation at which pages are joined: the joint fill's weight beside each page's own.
+_CORRELATIONS, _WEIGHTS = (0.08, 0.2, 0.5, 0.7), (0.5, 0.7, 0.7, 1)
 
 # A page with a smaller share of the usual samples cannot tell whether it is linked.
 _FEW = 0.1
@@ -37,12 +40,13 @@ def links(values: Pixels, observed: Mask) -> Pixels:
     # Otherwise one bright edge, such as a frame's, would speak for the whole page.
     fine = np.tanh(fine / (2 * fine.std((1, 2), keepdims=True) + 1e-12))
     fine /= np.sqrt((fine * fine).sum((1, 2), keepdims=True)) + 1e-12
-    bounds = [0, *telling[1:-1], len(found)]
-    for index, correlation in enumerate((fine[1:] * fine[:-1]).sum((1, 2))):
-        chance = 8 / np.sqrt(counts[telling[index : index + 2]].min())
-        found[bounds[index] : bounds[index + 1]] = correlation * (
-            correlation > max(_LINKED, chance)
-        )
+    correlations = (fine[1:] * fine[:-1]).sum((1, 2))
+    chance = 8 / np.sqrt(np.minimum(counts[telling[1:]], counts[telling[:-1]]))
+    is_clear = correlations > np.maximum(_CORRELATIONS[0], chance)
+    # Among thick sections, a faint link is one more of its kind. In a video it would be a cut.
+    if is_clear.mean() > 0.5 and np.median(correlations) < _LOOSE:
+        is_clear = correlations > 0
+    found[:] = np.repeat(correlations * is_clear, np.diff([0, *telling[1:-1], len(found)]))
     return found
 
 
@@ -51,9 +55,10 @@ def fill_pages(model: Model, canvas: Canvas, linked: Pixels) -> tuple[Pixels, Pi
     total, weights = np.zeros_like(canvas.values), np.zeros(len(canvas.values), np.float32)
     for run in np.split(np.arange(len(total)), np.flatnonzero(linked == 0) + 1):
         run = run[canvas.observed[run].any((1, 2))]
-        size = min(len(run), _WINDOW)
-        if size < 2:
+        if len(run) < 2:
             continue
+        is_loose = linked[run[:-1]].mean() < _LOOSE
+        size = min(len(run), _WINDOW // 2 if is_loose else _WINDOW)
         # Pages in the middle of a window have the most neighbours.
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 1) / (size + 1))
         count = 1 + -(-2 * (len(run) - size) // size)
@@ -62,7 +67,7 @@ def fill_pages(model: Model, canvas: Canvas, linked: Pixels) -> tuple[Pixels, Pi
             total[window] += taper[:, None, None] * _together(model, canvas.of(window))
             weights[window] += taper
     strongest = np.maximum(np.append(linked, 0), np.append(0, linked))
-    share = np.interp(strongest, [_LINKED, _CLOSE], [0.5, 1]) * (weights > 0)
+    share = np.interp(strongest, _CORRELATIONS, _WEIGHTS) * (weights > 0)
     return total / np.maximum(weights, 1e-6)[:, None, None], share.astype(np.float32)
 
 

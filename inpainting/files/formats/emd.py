@@ -29,10 +29,11 @@ def write(picture: Picture, path: Path, suffix: str) -> None:
     groups = {name: dict(original.pop(name)) for name in _GROUPS if _is_flat(original.get(name))}
     rest = {"metadata": signal["metadata"], "original_metadata": original}
     groups.setdefault("comments", {})["metadata"] = "\n".join(as_lines(rest))
-    signal["metadata"]["General"]["title"] = signal["metadata"]["General"]["title"].replace(
-        "/", "-"
-    )
-    _api.file_writer(str(path), signal | {"original_metadata": groups})
+    metadata = {
+        "General": {"title": signal["metadata"]["General"]["title"].replace("/", "-")},
+        "Signal": {k: v for k, v in signal["metadata"]["Signal"].items() if _is_flat({k: v})},
+    }
+    _api.file_writer(str(path), signal | {"metadata": metadata, "original_metadata": groups})
 
 
 def _is_flat(group: object) -> bool:

@@ -71,6 +71,8 @@ def lattice(shape: Shape, rng: Random) -> Pixels:
     scene = atoms(shape, sites, height, width)
     if rng.random() < 0.3:
         scene += rng.uniform(-0.4, 0.5) * atoms(shape, sites, height, 1.8 * width)
+    if rng.random() < 0.65:
+        scene = _through_a_lens(scene, period, rng)
     return _on_support(scene if rng.random() < 0.85 else scene.max() - scene, rng)
 
 
@@ -185,6 +187,20 @@ def _sites(shape: Shape, cell: Pixels, basis: Pixels, rng: Random) -> tuple[Pixe
     spans = [np.arange(side.min() - 3, side.max() + 3) for side in corners.T]
     cells = np.stack(np.meshgrid(*spans), -1).reshape(-1, 1, 2) + rng.random(2)
     return ((cells + basis) @ cell).reshape(-1, 2), np.tile(np.arange(len(basis)), len(cells))
+
+
+def _through_a_lens(scene: Pixels, period: float, rng: Random) -> Pixels:
+    """Real atoms are no Gaussians, and a model that expects them to be would reshape them."""
+    down, across = period * fft.fftfreq(len(scene))[:, None], period * fft.rfftfreq(scene.shape[1])
+    radius, (tilt, lean) = np.hypot(down, across), rng.normal(0, 0.25, 2)
+    aperture = np.exp(-((radius / log_uniform(1.3, 5, rng)) ** 8))
+    defocus = np.cos(log_uniform(0.02, 1, rng) * radius**2)
+    coma = np.exp(1j * (tilt * down + lean * across) * radius**2 * (rng.random() < 0.5))
+    transfer = (aperture * defocus * coma).astype(np.complex64)
+    image = fft.irfft2(fft.rfft2(scene) * transfer, scene.shape)
+    image = (image - image.mean()) / (image.std() + 1e-9)
+    image = np.tanh(log_uniform(0.05, 0.8, rng) * (image - rng.normal(0, 0.7)))
+    return np.asarray((image - image.min()) / (np.ptp(image) + 1e-9), np.float32)
 
 
 def _on_support(scene: Pixels, rng: Random) -> Pixels:

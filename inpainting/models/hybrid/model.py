@@ -13,6 +13,7 @@ from inpainting.models.compiling import quickly_compiled
 from inpainting.models.hybrid import survey, whole
 from inpainting.models.hybrid.flux import keeping_flux
 from inpainting.models.hybrid.parameters import ROUNDS, WHOLE, grown, to_numbers
+from inpainting.models.hybrid.peaks import keeping_peaks
 from inpainting.models.hybrid.solver import CELL, Numbers, solve
 from inpainting.models.interface import Canvas, Layout
 from inpainting.models.tiles.model import TileModel, checked_like, untrained
@@ -60,7 +61,7 @@ class HybridModel(TileModel):
         if found.related.sum() > len(estimate):
             # Joint channels share the solver's own errors. A transposed run averages them out.
             estimate = (estimate + solved(found.transposed()).mT) / 2
-        estimate = keeping_flux(estimate, found)
+        estimate = keeping_flux(keeping_peaks(estimate, found), found)
         return np.asarray(estimate * np.where(found.scale == 0, 1, found.scale) + found.mean)
 
     def numbers(self) -> Numbers:

@@ -20,6 +20,7 @@ from inpainting.models.tiles.problem import Image, Problem, pose
 SIDES = (64, 256, 512)
 
 N_STATISTICS = samples.N_STATISTICS + 5
+ORDER = -2  # The one that is twice the share of the energy in sharp peaks.
 N_TONES = 3
 
 _GUIDE_SWEEPS, _FAR_BLOCKS = 8, 4

@@ -128,7 +128,9 @@ def draw_stack(sources: Sources, n_pages: int, side: int, rate: float | None, rn
 def _simulated_scan(scene: Pixels, rate: float | None, rng: Random) -> Scene:
     is_flat = not np.ptp(scene)
     if rng.random() < 0.4:
-        scene = simulation.with_scan_errors(scene, rng)
+        is_turned = rng.random() < 0.3
+        scene = simulation.with_scan_errors(scene.T if is_turned else scene, rng)
+        scene = scene.T if is_turned else scene
     spread = rng.choice([log_uniform(0.01, 0.15, rng), log_uniform(0.1, 3, rng)], p=[0.25, 0.75])
     spread = log_uniform(0.05, 3, rng) if is_flat else spread * scene.std()
     measured = simulation.with_noise(scene, spread, rng)

@@ -19,10 +19,10 @@ from inpainting.training.hybrid.scenes import Sources, draw_kind, draw_scene, dr
 FROM_SCRATCH = {
     "photograph": 50,
     "noisy": 19,
-    "lattice": 9,
+    "lattice": 11,
     "vacancies": 4,
-    "scan": 9,
-    "micrograph": 3,
+    "scan": 8,
+    "micrograph": 2,
     "surface": 2,
     "points": 2,
     "flat": 2,

@@ -35,6 +35,13 @@ def test_version_1_of_tile_models():
     assert_allclose(result[1], [16, 30.8101, 43.1718, 49], atol=1e-3)
 
 
+def test_version_1_of_hybrid_models():
+    image = np.arange(16.0).reshape(4, 4) ** 2
+    image[1, 1:3] = np.nan
+    result = inpainting.inpaint(image, model=FOLDER / "hybrid-1.npz")
+    assert_allclose(result[1], [16, 27.05, 38.03, 49], atol=0.05)
+
+
 def test_version_1_of_checkpoints():
     state, log = checkpoints.load(FOLDER / "checkpoint-1.npz", {"steps": 9}, [np.zeros(3)])
     assert (state[0].tolist(), log["loss"]) == ([0, 1, 2], [0.5])

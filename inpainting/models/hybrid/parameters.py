@@ -9,7 +9,7 @@ from inpainting.models.hybrid import finish, solver, survey, whole
 from inpainting.models.tiles.parameters import EACH_ROUND, to_scale
 from inpainting.models.tiles.solver import N_TILE_FEATURES
 
-WIDTHS, ROUNDS = (48, 48), 10
+WIDTHS, ROUNDS = (64, 64), 13
 _CELL_WIDTH = 24
 _FINISH_WIDTH, _FINISH_DEPTH = 32, 5
 

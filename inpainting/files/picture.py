@@ -119,6 +119,10 @@ class Picture:
         axes = str(self.with_axes(None).axes)
         return tuple(side for side, a in zip(self.pixels.shape, axes, strict=True) if a == "p")
 
+    def arranged_axes(self, order: str) -> str:
+        """The letters of `arranged(order)`."""
+        return "".join(sorted(str(self.with_axes(None).axes), key=order.index))
+
     def arranged(self, order: str) -> Pixels:
         """The pixels with their axes in this order, as in "pcyx"."""
         axes = str(self.with_axes(None).axes)

@@ -46,5 +46,5 @@ def _overview(values: Pixels, known: Mask, may_be_blank: bool) -> Overview:
     height = values.shape[-2]
     rows = math.ceil(_BAND * height / values.size / BLOCK) * BLOCK
     bands = (np.s_[..., top : top + rows, :] for top in range(0, height, rows))
-    summaries = [summarise(as_planes(values[b]), as_planes(known[b])) for b in bands]
+    summaries = [summarise(values[b], known[b]) for b in bands]
     return overview_of(np.concatenate(summaries, 2), may_be_blank=may_be_blank)

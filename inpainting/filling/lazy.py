@@ -76,7 +76,7 @@ def _fill_block(block: Block, image: Any, observed: Any, checked: Any) -> tuple[
         for array in (image, observed)
     )
     summaries = [
-        [dask.delayed(_summarise)(*pair) for pair in zip(*rows, strict=True)]
+        [dask.delayed(summarise)(*pair) for pair in zip(*rows, strict=True)]
         for rows in zip(values, known, strict=True)
     ]
     overview = dask.delayed(_overview)(summaries, request.may_be_blank, checked)
@@ -98,10 +98,6 @@ def _fill_block(block: Block, image: Any, observed: Any, checked: Any) -> tuple[
         return _joined(pixels, values.shape), None, None
     tally = dask.delayed(Tally.of_pieces)(tallies)
     return _joined(pixels, values.shape), _joined(maps, values.shape), tally
-
-
-def _summarise(values: Pixels, known: Mask) -> Pixels:
-    return summarise(as_planes(values), as_planes(known))
 
 
 def _overview(summaries: list[list[Pixels]], may_be_blank: bool, _checked: None) -> Overview:

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 
 from inpainting.images import pyramid
 from inpainting.images.masks import Mask, require_observed_in_each
-from inpainting.images.pixels import Pixels, mirrored
+from inpainting.images.pixels import Pixels, as_planes, mirrored
 
 # The side of the blocks that an overview summarises.
 BLOCK = 8
@@ -78,7 +78,8 @@ class Overview:
 
 
 def summarise(values: Pixels, observed: Mask) -> Pixels:
-    """(channels, height, width) to the (mean, count, least, greatest) of each block."""
+    """(*planes, height, width) to the (mean, count, least, greatest) of each plane's blocks."""
+    values, observed = as_planes(values), as_planes(observed)
     extra = [(0, 0), *((0, -side % BLOCK) for side in values.shape[1:])]
     known = np.pad(observed, extra)
     numbers = np.pad(np.where(observed, values, 0).astype(np.float64), extra)

@@ -98,7 +98,7 @@ def _describe(picture: Picture, header: Any) -> None:
         text = text.replace("µ", "u").replace("μ", "u").replace("Å", "Angstrom")
         return "".join(letter if " " <= letter <= "~" else "?" for letter in text)
 
-    axes = "".join(sorted(str(picture.with_axes(None).axes), key="pcyx".index))
+    axes = picture.arranged_axes("pcyx")
     scales = picture.calibration.along(axes) if picture.calibration else []
     lines = list(as_lines(picture.record or {}))
     for number, scale in enumerate(reversed(scales), 1):

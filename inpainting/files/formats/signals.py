@@ -79,7 +79,7 @@ def with_vendors_tags(pictures: Sequence[Picture], tiff: Path) -> Sequence[Pictu
 def signal_of(picture: Picture) -> Signal:
     """Spectra go last, and are the signal. Otherwise the images are."""
     order = "pyxc"
-    axes = "".join(sorted(str(picture.with_axes(None).axes), key=order.index))
+    axes = picture.arranged_axes(order)
     pixels, entries = picture.arranged(order), []
     scales = (picture.calibration or Calibration(Scale(), Scale())).along(axes)
     for letter, size, scale in zip(axes, pixels.shape, scales, strict=True):

@@ -32,7 +32,7 @@ def as_hyperstack(picture: Picture) -> bool:
 
 def hyperstack_options(picture: Picture) -> dict[str, Any]:
     """For `imwrite`, whose own ImageJ mode takes only three types of value."""
-    axes = "".join(sorted(str(picture.axes), key="pcyx".index))
+    axes = picture.arranged_axes("pcyx")
     shape, calibration = picture.arranged("pcyx").shape, picture.calibration
     assert calibration is not None
     pages, depth = axes.count("p"), calibration.along(axes)[max(axes.count("p") - 1, 0)]

@@ -20,6 +20,11 @@ def spacing(observed: Mask) -> float:
     return float(np.sqrt(observed.size / max(int(np.count_nonzero(observed)), 1)))
 
 
+def reach(observed: Mask) -> float:
+    """The width of a Gaussian that takes in a sample's nearest neighbours."""
+    return max(0.6 * spacing(observed), 0.8)
+
+
 def blurred(planes: Pixels, width: float) -> Pixels:
     """Sums under a Gaussian of height 1, over the last two axes."""
     rows, columns = (gaussian(side, round(width, 1)) for side in planes.shape[-2:])
@@ -44,7 +49,7 @@ def borne_out(planes: Pixels, observed: Mask, along: float = 0) -> Pixels:
 
     `observed` has one plane or as many. Planes within about `along` of each other pool samples.
     """
-    width, result = max(0.6 * spacing(observed), 0.8), np.empty_like(planes)
+    width, result = reach(observed), np.empty_like(planes)
     margin = int(4 * along)
     for first in range(0, len(planes), _PLANES_AT_ONCE):
         wide = slice(max(first - margin, 0), first + _PLANES_AT_ONCE + margin)

@@ -34,7 +34,7 @@ def links(values: Pixels, observed: Mask) -> Pixels:
     if len(telling) < 2:
         return found
     values, mask = values[telling], observed[telling].astype(np.float32)
-    width = max(0.6 * detail.spacing(observed[telling]), 0.8)
+    width = detail.reach(observed[telling])
     around = detail.blurred(values, 3 * width) / (detail.blurred(mask, 3 * width) + 1e-6)
     fine = detail.blurred(values - around * mask, width) / (detail.blurred(mask, width) + 0.5)
     # Otherwise one bright edge, such as a frame's, would speak for the whole page.

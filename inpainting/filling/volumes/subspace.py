@@ -77,7 +77,7 @@ def _lone_peaks(left: Pixels) -> Pixels:
 
 def _worth_a_model(scores: Pixels, observed: Mask, guess: Pixels, weights: Pixels) -> Pixels:
     """The components' numbers. `weights` turn their squares into the channels'."""
-    others = detail.from_neighbours(scores, observed, max(0.6 * detail.spacing(observed), 0.8))
+    others = detail.from_neighbours(scores, observed, detail.reach(observed))
     others *= observed
     power, agreement, theirs = (
         (a * b).sum((0, 2, 3), dtype=np.float64) / observed.sum()

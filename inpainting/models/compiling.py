@@ -12,6 +12,11 @@ _QUICK_COMPILATION = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_e
 
 @functools.cache
 def quickly_compiled(solver: Callable[..., Any]) -> Any:
+    return jax.jit(solver, compiler_options=quick_options())
+
+
+@functools.cache
+def quick_options() -> dict[str, Any]:
     options = dict(_QUICK_COMPILATION) if jax.default_backend() == "cpu" else {}
     while options:
         try:
@@ -19,4 +24,4 @@ def quickly_compiled(solver: Callable[..., Any]) -> Any:
             break
         except jax.errors.JaxRuntimeError:  # XLA drops options from one release to the next.
             options.popitem()
-    return jax.jit(solver, compiler_options=options)
+    return options

@@ -1,6 +1,7 @@
 """The descent that all models share: batches, checks for divergence, checkpoints, progress."""
 
 import dataclasses
+import functools
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -46,6 +47,7 @@ class Task:
     monitors: Mapping[str, Callable[[Any], float]] = field(default_factory=dict)
     # The loss of a perfect estimate, which step sizes such as Polyak's measure from.
     least_loss: float = 0.0
+    compiler_options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @full_precision
@@ -72,10 +74,12 @@ def descend(
     def loss(parameters: Any, example: Any) -> tuple[Array, Array]:
         return task.loss(task.model.with_parameters(parameters), example)
 
-    gradient = mean_over_batch(jax.value_and_grad(loss, has_aux=True), task.settings["batch_size"])
-    measure = mean_over_batch(loss, task.settings["batch_size"])
+    jit = functools.partial(jax.jit, compiler_options=dict(task.compiler_options))
+    batch_size = task.settings["batch_size"]
+    gradient = mean_over_batch(jax.value_and_grad(loss, has_aux=True), batch_size, jit)
+    measure = mean_over_batch(loss, batch_size, jit)
 
-    @jax.jit
+    @jit
     def update(value: Any, gradients: Any, state: Any, parameters: Any, examples: Any) -> Any:
         def excess(moved: Any) -> jax.Array:
             return jax.lax.map(lambda one: loss(moved, one)[0], examples).mean() - task.least_loss

@@ -10,7 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 
 def mean_over_batch(
-    function: Callable[[Any, Any], Any], batch_size: int
+    function: Callable[[Any, Any], Any], batch_size: int, jit: Callable[..., Any] = jax.jit
 ) -> Callable[[Any, Any], Any]:
     """Compile the mean of `function(parameters, example)`, which comes back as NumPy arrays.
 
@@ -19,7 +19,7 @@ def mean_over_batch(
 
     devices = _devices_for(batch_size)
     if len(devices) == 1:
-        compiled = jax.jit(function)
+        compiled = jit(function)
 
         # One example at a time stays in cache. XLA's own loop would run convolutions slowly.
         def mean(parameters: Any, batch: Any) -> Any:
@@ -35,7 +35,7 @@ def mean_over_batch(
 
     mesh = Mesh(np.array(devices), ("batch",))
     whole, split = PartitionSpec(), PartitionSpec("batch")
-    shared_mean = jax.jit(
+    shared_mean = jit(
         jax.shard_map(
             lambda parameters, batch: jax.lax.pmean(local_mean(parameters, batch), "batch"),
             mesh=mesh,

@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple, cast
 
 from inpainting.models.catalogue import load_model
+from inpainting.models.compiling import quick_options
 from inpainting.models.hybrid.model import HybridModel, from_tiles
 from inpainting.models.tiles.model import TileModel
 from inpainting.training.checkpoints import stage_paths
@@ -68,8 +69,15 @@ def fit_whole(
         return whole_stage.draw_batch(sources, course.rate, course.batch_size, rng)
 
     loss = whole_stage.loss_from(None if circuit_rate else model)
-    least = math.log(whole_stage.ERROR_FLOOR)
-    task = Task(model, loss, draw_batch, None, course.settings(model), least_loss=least)
+    task = Task(
+        model,
+        loss,
+        draw_batch,
+        None,
+        course.settings(model),
+        least_loss=math.log(whole_stage.ERROR_FLOOR),
+        compiler_options=quick_options(),
+    )
     optimizer = make_optimizer(learning_rate, course.steps, course.optimizer, circuit_rate)
     return cast(HybridModel, course.follow(task, optimizer))
 
@@ -84,6 +92,7 @@ def _tile_stage(
         model_validator(course.validation, course.rate),
         course.settings(model),
         least_loss=math.log(examples.ERROR_FLOOR),
+        compiler_options=quick_options(),
     )
     optimizer = make_optimizer(course.learning_rate, course.steps, course.optimizer)
     return cast(HybridModel, course.follow(task, optimizer))

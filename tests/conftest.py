@@ -4,7 +4,12 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from inpainting.cli.cache import compiled_code_kept
+
 pytest_plugins = ["tests.kernels"]
+
+# Numba would take half a minute to compile the helpers of quimb that see only tiny tensors here.
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
 
 settings.register_profile(
     "seeded",
@@ -19,8 +24,12 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep the command line's compiled code out of the home folder of whoever runs the tests."""
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    """The workers of one run share compiled code, and keep it out of the user's home folder."""
+    own = tmp_path_factory.getbasetemp()
+    run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ["XDG_CACHE_HOME"] = str(run / "cache")
+    with compiled_code_kept():
+        yield
 
 
 @pytest.fixture(scope="session")

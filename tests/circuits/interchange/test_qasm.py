@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import openqasm3
 import pytest
@@ -16,11 +18,16 @@ UNITARY_FILES = [
 ]
 
 
+@functools.cache
+def qiskit_state(text):
+    theirs = QuantumCircuit.from_qasm_str(text).remove_final_measurements(inplace=False)
+    return Statevector(theirs).reverse_qargs().data
+
+
 @pytest.mark.parametrize("name", UNITARY_FILES)
 def test_qasmbench_states_match_qiskit(shared_data, backend, name):
     text = (shared_data / "qasm" / f"{name}.qasm").read_text()
-    theirs = QuantumCircuit.from_qasm_str(text).remove_final_measurements(inplace=False)
-    expected, circuit = Statevector(theirs).reverse_qargs().data, tn.from_qasm(text)
+    expected, circuit = qiskit_state(text), tn.from_qasm(text)
     start = np.eye(1, len(expected))[0]
     assert_allclose(np.asarray(circuit.apply(start, backend=backend)), expected, atol=1e-10)
     if backend == "numpy":

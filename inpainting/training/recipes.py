@@ -34,7 +34,7 @@ def _fit_hybrid(course: Course, start: HybridModel | None) -> HybridModel:
 
 
 RECIPES = {
-    HybridModel.kind: Recipe("qft-hybrid", _fit_hybrid, (15700, 0.003), (200, 0.0007)),
+    HybridModel.kind: Recipe("qft-hybrid", _fit_hybrid, (28300, 0.003), (200, 0.0007)),
     TileModel.kind: Recipe("qft-tiles", tiles.fit, (7000, 0.006), (500, 0.002)),
 }
 

@@ -18,7 +18,7 @@ from inpainting.training.hybrid.scenes import Sources, draw_kind, draw_scene, dr
 
 FROM_SCRATCH = {
     "photograph": 50,
-    "noisy": 19,
+    "noisy": 26,
     "lattice": 11,
     "vacancies": 4,
     "scan": 8,

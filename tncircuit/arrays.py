@@ -42,7 +42,8 @@ class Array(Protocol):
 ArrayLike: TypeAlias = Array | complex | Sequence["ArrayLike"]
 
 # What a type checker is told of results. PyTorch is optional, so its tensors go unnamed.
-Result: TypeAlias = NDArray[Any] | jax.Array
+# From NumPy 2.5, NDArray is an alias that jaxtyping refuses.
+Result: TypeAlias = np.ndarray[Any, np.dtype[Any]] | jax.Array
 
 
 def backend_of(array: object) -> str:

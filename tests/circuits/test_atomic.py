@@ -1,6 +1,9 @@
+import errno
 import os
 import stat
 import struct
+import warnings
+from pathlib import Path
 
 import pytest
 
@@ -66,6 +69,51 @@ def test_an_access_list_is_kept(old):
     with atomic_path(old) as partial:
         partial.write_bytes(b"new")
     assert os.getxattr(old, "system.posix_acl_access") == entries
+
+
+def refuse(monkeypatch, number, *functions):
+    def refused(*_, **__):
+        raise OSError(number, os.strerror(number))
+
+    for owner, name in functions:
+        monkeypatch.setattr(owner, name, refused)
+
+
+@pytest.mark.parametrize("number", [errno.EPERM, errno.ENOTSUP])
+@pytest.mark.parametrize(
+    ("mode", "is_made_anew", "expected"),
+    [
+        (0o600, False, 0o600),
+        (0o600, True, 0o600),
+        (0o640, True, 0o600),
+        (0o644, False, 0o600),
+        (0o644, True, 0o644),
+        (0o664, True, 0o644),
+    ],
+)
+def test_a_refused_chmod_loses_nothing_and_lets_nobody_in(
+    old, monkeypatch, number, mode, is_made_anew, expected
+):
+    old.chmod(mode)
+    refuse(monkeypatch, number, (Path, "chmod"), (os, "chmod"), (os, "chown"))
+    with warnings.catch_warnings(record=True, action="always") as said, atomic_path(old) as partial:
+        if is_made_anew:
+            partial.unlink()
+        partial.write_bytes(b"new")
+    assert (old.read_bytes(), mode_of(old)) == (b"new", expected)
+    assert list(old.parent.iterdir()) == [old]
+    assert ["permissions" in str(w.message) for w in said] == [True] * (mode != expected)
+
+
+def test_a_share_that_cannot_sync_takes_the_result_and_a_failing_disk_does_not(old, monkeypatch):
+    refuse(monkeypatch, errno.EIO, (os, "fsync"))
+    with pytest.raises(OSError, match="Input/output"), atomic_path(old) as partial:
+        partial.write_bytes(b"new")
+    assert old.read_bytes() == b"old" and list(old.parent.iterdir()) == [old]
+    refuse(monkeypatch, errno.EINVAL, (os, "fsync"))
+    with atomic_path(old) as partial:
+        partial.write_bytes(b"new")
+    assert old.read_bytes() == b"new"
 
 
 def test_the_folder_is_synced_after_the_rename(old, monkeypatch):

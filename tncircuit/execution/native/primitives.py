@@ -1,7 +1,7 @@
 """Makes a kernel's job an operation that JAX can compile, map and differentiate to any order.
 
 The kernel computes values and first derivatives in reverse mode. Everything else, and everything
-off the CPU, comes from the job's `reference`, which is the same function in plain JAX.
+that is exported or off the CPU, comes from the job's `reference`: the same function in plain JAX.
 """
 
 import abc
@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.experimental import jet
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
@@ -169,14 +170,23 @@ def _replaced(items: Operands, chosen: Mask, some: Operands) -> list[jax.Array]:
     ]
 
 
-def _map(primitive: Primitive, arguments: Operands, axes: Any, **options: Any) -> tuple[Any, Any]:
+def _plain_jet(plain: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda arguments, series, **options: jet.jet(
+        lambda *some: list(plain(*some, **options)), arguments, series, factorial_scaled=False
+    )
+
+
+def _map(
+    primitive: Primitive, plain: Callable[..., Any], arguments: Operands, axes: Any, **options: Any
+) -> tuple[Any, Any]:
     chosen = tuple(axis is not None for axis in axes)
     stacks = [
         jnp.moveaxis(a, axis, 0) for a, axis in _only([*zip(arguments, axes, strict=True)], chosen)
     ]
-    if primitive is _tangent_p and not any(chosen[: len(options["moving"])]):
-        # A Jacobian by forward mode: many tangents at one point.
-        results = jax.vmap(functools.partial(_tangent_plainly, **options), tuple(axes))(*arguments)
+    # A Jacobian by forward mode has many tangents at one point. An export may leave a size open.
+    is_jacobian = primitive is _tangent_p and not any(chosen[: len(options["moving"])])
+    if is_jacobian or jax.export.is_symbolic_dim(stacks[0].shape[0]):
+        results = jax.vmap(functools.partial(plain, **options), tuple(axes))(*arguments)
     elif (
         isinstance(job := options["job"], LinearJob)
         and primitive is _run_p
@@ -200,12 +210,18 @@ def _define(primitive: Primitive, plain: Callable[..., Any], native: Callable[..
         with jax.disable_jit(False):
             return _bind(primitive, tuple(options.items()), *arguments)
 
+    def on_cpu(context: mlir.LoweringRuleContext, *arguments: Any, **options: Any) -> Any:
+        # An exported function must run in a process that has no kernel.
+        is_exported = context.module_context.lowering_parameters.for_export
+        return mlir.lower_fun(plain if is_exported else native)(context, *arguments, **options)
+
     primitive.multiple_results = True
     primitive.def_impl(at_once)
     mlir.register_lowering(primitive, mlir.lower_fun(plain))
-    mlir.register_lowering(primitive, mlir.lower_fun(native), platform="cpu")
+    mlir.register_lowering(primitive, on_cpu, platform="cpu")
     ad.primitive_jvps[primitive] = _run_jvp if primitive is _run_p else _plain_jvp(plain)
-    batching.primitive_batchers[primitive] = functools.partial(_map, primitive)
+    batching.primitive_batchers[primitive] = functools.partial(_map, primitive, plain)
+    jet.jet_rules[primitive] = _plain_jet(plain)
 
 
 _define(_run_p, _run_plainly, _run_natively)

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -10,6 +11,9 @@ pytest_plugins = ["tests.kernels"]
 
 # Numba would take half a minute to compile the helpers of quimb that see only tiny tensors here.
 os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
+
+# Some users forbid broadcasting between ranks, and what passes so also passes without.
+jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile(
     "seeded",

@@ -1,4 +1,4 @@
-"""The arrays that numerical code takes, and the precision in which JAX multiplies them."""
+"""The arrays that numerical code takes, and the settings of JAX that it relies on."""
 
 import functools
 from collections.abc import Callable
@@ -14,12 +14,15 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-def full_precision(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Keep every bit in the function's products, which a GPU would otherwise round to ten."""
+def numpy_arithmetic(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Have JAX compute as NumPy does, whatever the caller has set.
+
+    Arrays of different ranks broadcast, and products keep the bits that a GPU would round away.
+    """
 
     @functools.wraps(function)
-    def precise(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
-        with jax.default_matmul_precision("highest"):
+    def scoped(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        with jax.default_matmul_precision("highest"), jax.numpy_rank_promotion("allow"):
             return function(*arguments, **options)
 
-    return precise
+    return scoped

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.training import checkpoints
 from inpainting.training.optimizers import Objective
 from inpainting.training.parallel import mean_over_batch
@@ -50,7 +50,7 @@ class Task:
     compiler_options: Mapping[str, Any] = field(default_factory=dict)
 
 
-@full_precision
+@numpy_arithmetic
 def descend(
     task: Task,
     optimizer: Any,

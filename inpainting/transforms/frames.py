@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from numpy.typing import DTypeLike
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 
 
 class Frame(Protocol):
@@ -67,7 +67,7 @@ class _TracedFrame(NaturalOrder):
         return self.inverse(parts)
 
 
-@full_precision
+@numpy_arithmetic
 def traced_frame(
     analyze: Callable[[Array], Array],
     synthesize: Callable[[Array], Array],

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import tncircuit as tn
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.images.masks import as_mask, require_observed
 from inpainting.transforms.circuit import CircuitFrame
 from inpainting.transforms.frames import Frame
@@ -67,7 +67,7 @@ def budget_to_k(budget: float, observed: Array) -> int:
 
 
 @functools.partial(jax.jit, static_argnames=("steps", "soft"))
-@full_precision
+@numpy_arithmetic
 def unroll(
     frame: Frame, image: Array, observed: Array, k: Array | int, steps: int, soft: bool = False
 ) -> Array:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import DTypeLike
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.transforms.frames import Frame, NaturalOrder
 from inpainting.transforms.interface import Transform, check_shape
 
@@ -42,11 +42,11 @@ class Separable(Transform):
     def solver_frame(self, dtype: DTypeLike) -> Frame:
         return _SeparableFrame(self)
 
-    @full_precision
+    @numpy_arithmetic
     def _analyze_transposed(self, image: Array) -> Array:
         return self._forward(self._forward(image, 0).T, 1)
 
-    @full_precision
+    @numpy_arithmetic
     def _synthesize_transposed(self, coefficients: Array) -> Array:
         return self._inverse(self._inverse(coefficients, 1).T, 0)
 

@@ -73,7 +73,7 @@ class _Recipe:
             halves = (sources[place.astype(int)] * like(scale / 2, sources)).reshape(-1, 1, 1)
             cosine, sine = (_joined([do(name, halves)], dtype) for name in ("cos", "sin"))
             axes = like(-1j * _MATRICES[axis.astype(int)], sine)
-            parts.append(cosine * like(np.eye(2), cosine) + sine * axes)
+            parts.append(cosine * like(np.eye(2)[None], cosine) + sine * axes)
         return new_phases, _joined(parts, dtype)[self.rotations]
 
 

@@ -35,7 +35,7 @@ def sample(state: Array, uniforms: Array) -> Array:
     # Rounding must not carry a draw past the last state that can occur.
     levels = xp.minimum(totals[-1] * xp.asarray(uniforms), xp.nextafter(totals[-1], 0))
     indices = xp.searchsorted(totals, levels, side="right")
-    return indices[:, None] >> np.arange(len(state).bit_length() - 1)[::-1] & 1
+    return indices[:, None] >> np.arange(len(state).bit_length() - 1)[None, ::-1] & 1
 
 
 def term_means(state: Array, observable: Observable) -> Array:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.models.hybrid import survey
 from inpainting.models.hybrid.finish import Draft, Finish, draft_of, finished
 from inpainting.models.hybrid.survey import Advice
@@ -75,13 +75,13 @@ class _State(NamedTuple):
     trace: Image
 
 
-@full_precision
+@numpy_arithmetic
 def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
     """The estimate of every pixel, the observed ones too."""
     return finished(numbers.finish, drafted(numbers, problem, advice))
 
 
-@full_precision
+@numpy_arithmetic
 def drafted(numbers: Numbers, problem: Problem, advice: Advice) -> Draft:
     control, weights = numbers.control, problem.mixing**2
     features = _cell_features(problem, advice)

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float
 
 import tncircuit as tn
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.models.tiles.grid import cell_blur
 
 ROUNDS, _INNER_STEPS = 7, 3
@@ -79,7 +79,7 @@ def circuits(phases: Float[Array, "2 tied"], side: int) -> Circuits:
     )
 
 
-@full_precision
+@numpy_arithmetic
 def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane) -> Fit:
     """`data` has zero mean and unit spread where it is observed, and is zero elsewhere."""
     rows, columns = pair

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import tncircuit as tn
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.models.tiles.problem import DENSITY_OCTAVES
 from inpainting.models.tiles.solver import N_TILE_FEATURES, Layers, Scale, Step
 
@@ -92,7 +92,7 @@ def _initial_scale(
     }
 
 
-@full_precision
+@numpy_arithmetic
 def to_scale(parameters: Mapping[str, Array], offsets: Array) -> Scale:
     """One tile size's trained parameters, as the solver reads them."""
     p, side = parameters, 2 * len(parameters["window"])

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float, Int
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.models.tiles.grid import mix, on_columns, overlap_add, split, tile_means
 from inpainting.models.tiles.problem import Image, Problem
 
@@ -64,7 +64,7 @@ class State(NamedTuple):
     residual: Image
 
 
-@full_precision
+@numpy_arithmetic
 def solve(scales: Sequence[Scale], problem: Problem) -> Image:
     """The filled canvas. Each round takes one step at each tile size."""
 

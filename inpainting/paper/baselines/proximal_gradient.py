@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
@@ -22,7 +22,7 @@ def complete(image: Pixels, observed: Mask, weight: float, steps: int = 30) -> t
 
 
 @functools.partial(jax.jit, static_argnums=3)
-@full_precision
+@numpy_arithmetic
 def _descend(data: Array, observed: Array, weight: Array, steps: int) -> tuple[Array, Array]:
     largest = jnp.linalg.norm(data, 2)
 

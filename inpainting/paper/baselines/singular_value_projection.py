@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
@@ -22,7 +22,7 @@ def complete(image: Pixels, observed: Mask, rank: float, steps: int = 10) -> tup
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
-@full_precision
+@numpy_arithmetic
 def _project(data: Array, observed: Array, rank: int, steps: int) -> Array:
     def misfit(estimate: Array) -> Array:
         return jnp.where(observed, data - estimate, 0)

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.images.arrays import Array, full_precision
+from inpainting.images.arrays import Array, numpy_arithmetic
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 from inpainting.images.pyramid import halve
@@ -47,7 +47,7 @@ def complete(
 
 
 @functools.partial(jax.jit, static_argnums=3)
-@full_precision
+@numpy_arithmetic
 def fit(train: Train, target: Array, weights: Array, steps: int, learning_rate: float) -> Train:
     """A fresh Adam with a warm-up. Each core moves in proportion to the size of its entries."""
     import optax
@@ -69,7 +69,7 @@ def fit(train: Train, target: Array, weights: Array, steps: int, learning_rate: 
     return fitted
 
 
-@full_precision
+@numpy_arithmetic
 def contracted(train: Train) -> Array:
     """All entries, in interleaved order. Meeting in the middle keeps the products small."""
     if len(train) == 1:

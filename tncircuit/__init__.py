@@ -24,6 +24,7 @@ from tncircuit.description.named_gates import (
 from tncircuit.execution.prepared import PreparedCircuit
 from tncircuit.extras import import_extra
 from tncircuit.families import butterfly, qft
+from tncircuit.installation import about
 from tncircuit.loading import from_qasm, from_qiskit, load
 from tncircuit.optimizers import cayley, with_cayley
 from tncircuit.plan import Plan
@@ -52,6 +53,7 @@ __all__ = [
     "X",
     "Y",
     "Z",
+    "about",
     "archive",
     "butterfly",
     "cayley",

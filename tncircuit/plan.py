@@ -22,7 +22,8 @@ class Plan(planning.Plan):
 
     def _where_it_runs(self) -> list[str]:
         on_numpy, on_jax = (
-            kernel_for(None, library, [], [], self.einsums is None) for library in ("numpy", "jax")
+            kernel_for(None, library, [], [], self.einsums is None, quiet=True)
+            for library in ("numpy", "jax")
         )
         if on_numpy.kernel is None:
             return [f"  runs on:     XLA or the input's own library, because {on_numpy.reason}"]

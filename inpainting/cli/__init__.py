@@ -8,9 +8,10 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+import tncircuit
 from inpainting.cli import demo, evaluate, figures, fill, search, train
 from inpainting.cli.cache import compiled_code_kept
-from inpainting.cli.messages import EXPECTED_ERRORS, describe, warn
+from inpainting.cli.messages import EXPECTED_ERRORS, describe, warn, warnings_as_messages
 
 _NEGATIVE = re.compile(r"-(inf(inity)?|nan|[\d.]+e[+-]?\d+|\d+\.)", re.IGNORECASE)
 
@@ -37,8 +38,23 @@ class _Parser(argparse.ArgumentParser):
         return super().parse_known_args(joined, namespace)
 
 
+class _Version(argparse.Action):
+    """argparse's own action needs its text beforehand, and that would load the kernel."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(tncircuit.about())
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="tn-inpaint", description="Fill in an image from a few of its pixels.")
+    parser.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the versions and the native kernel's state",
+    )
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         summary = module.__doc__
@@ -55,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Collecting JAX's objects at exit would be a tenth of the time that a small image takes.
     atexit.register(gc.freeze)
     try:
-        with compiled_code_kept():
+        with warnings_as_messages(), compiled_code_kept():
             return int(_COMMANDS[options.command].run(options))
     except EXPECTED_ERRORS as error:
         warn(f"error: {describe(error)}")

@@ -1,8 +1,10 @@
 """What the commands say when something is wrong, and checks that they share."""
 
+import contextlib
 import os
 import sys
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tqdm import tqdm
@@ -12,6 +14,16 @@ EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError, FloatingPointE
 
 def warn(message: str) -> None:
     tqdm.write(f"tn-inpaint: {message}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def warnings_as_messages() -> Iterator[None]:
+    """Python would add a path and a line of our source, which tell a command's user nothing."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(
+            f"warning: {' '.join(str(message).split())}"
+        )
+        yield
 
 
 def describe(error: BaseException) -> str:

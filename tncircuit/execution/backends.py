@@ -34,6 +34,7 @@ def kernel_for(
     data: Sequence[Array],
     parameters: Sequence[Array],
     is_sweep: bool = True,
+    quiet: bool = False,
 ) -> Choice:
     """The kernel that is to run a plan for the backend `name`, if any is, and why."""
     live = live_backend(parameters)
@@ -48,7 +49,7 @@ def kernel_for(
     elif any(map(_is_spread, data)):
         obstacle = "the input is spread over several devices"
     else:
-        return choose_kernel(for_jax=library == "jax", required=name == "native")
+        return choose_kernel(for_jax=library == "jax", required=name == "native", quiet=quiet)
     if name == "native":
         raise ValueError(f"backend='native' cannot run this: {obstacle}. Leave backend= out")
     return Choice(None, obstacle)

@@ -4,7 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from tncircuit.execution.native.build import FOLDER, BuildError, build, lint
+from tncircuit.execution.native.build import BuildError, build, lint
+from tncircuit.execution.native.library import library_folders
 
 
 def main() -> None:
@@ -18,7 +19,8 @@ def main() -> None:
         if arguments.lint:
             lint()
         else:
-            print(build(arguments.sanitize or FOLDER, sanitize=bool(arguments.sanitize)))
+            folder = arguments.sanitize or library_folders()[0]
+            print(build(folder, sanitize=bool(arguments.sanitize)))
     except BuildError as error:
         sys.exit(str(error))
 

@@ -3,16 +3,19 @@
 import hashlib
 import importlib.util
 import os
-import platform
 import shlex
 import subprocess
+import sysconfig
 import tempfile
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-FOLDER = Path(__file__).parent
-SOURCES = FOLDER / "src"
+SOURCES = Path(__file__).with_name("src")
+
+# The library is installed in a folder of this name beside the packages. An editable install can
+# write there, while its sources may be read-only.
+INSTALLED_AS = "tncircuit_kernel"
 
 _FLAGS = ("-std=c++17", "-O2", "-fPIC", "-pthread", "-fvisibility=hidden", "-ffp-contract=fast")
 _WARNINGS = ("-Wall", "-Wextra", "-Wshadow", "-Wno-psabi")
@@ -27,6 +30,12 @@ _X86 = {
 # AVX-512's width in baseline instructions, which lets any processor test that code.
 _WIDE = {"wide": (64, "")}
 
+# The macros by which a compiler names its target, and a wheel's names for it on Linux and macOS.
+_PROCESSORS = {"__x86_64__": ("x86_64", "x86_64"), "__aarch64__": ("aarch64", "arm64")}
+_OLDEST_MACOS = "__ENVIRONMENT_MAC_OS_X_VERSION_MIN_REQUIRED__"
+
+NO_WINDOWS = "the kernel cannot be built for Windows: install under WSL to have it"
+
 
 class BuildError(RuntimeError):
     """The compiler is missing, or it failed."""
@@ -40,10 +49,13 @@ def library_name() -> str:
     return f"kernel-{digest.hexdigest()[:12]}.so"
 
 
-def build(folder: Path = FOLDER, *, sanitize: bool = False) -> Path:
-    """Compile the library into `folder`, in place of any older one."""
-    sets = _BASELINE | (_X86 if platform.machine().lower() in ("x86_64", "amd64") else {})
-    sets |= _WIDE if sanitize else {}
+def installed_folder() -> Path:
+    return Path(sysconfig.get_path("platlib"), INSTALLED_AS)
+
+
+def build(folder: Path, *, sanitize: bool = False) -> Path:
+    """Compile the library into `folder`, and write nowhere else."""
+    sets = _instruction_sets() | (_WIDE if sanitize else {})
     flags = [*_FLAGS, *(_SANITIZERS if sanitize else ())]
     target = folder / library_name()
     try:
@@ -54,16 +66,45 @@ def build(folder: Path = FOLDER, *, sanitize: bool = False) -> Path:
             _compile([*flags, "-shared", *units, "-o", f"{scratch}/linked"])
             os.replace(f"{scratch}/linked", target)
     except OSError as error:
-        raise BuildError(f"cannot write the kernel to {folder}: {error}") from error
-    for older in set(folder.glob("kernel-*.so")) - {target}:
-        older.unlink()
+        raise BuildError(
+            f"cannot write the kernel to {folder} ({error.strerror}): set TNCIRCUIT_KERNEL_FOLDER "
+            "to a folder of your own, both to build it and to use it"
+        ) from error
     return target
+
+
+def wheel_platform() -> str:
+    """What the compiler builds for, which need not be what this Python was built for."""
+    macros = _macros()
+    for macro, (on_linux, on_macos) in _PROCESSORS.items():
+        if macro in macros and "__linux__" in macros:
+            return f"linux_{on_linux}"
+        if macro in macros and _OLDEST_MACOS in macros:
+            major, minor = divmod(int(macros[_OLDEST_MACOS]) // 100, 100)
+            # From macOS 11 on, installers know only major versions.
+            return f"macosx_{major}_{minor if major < 11 else 0}_{on_macos}"
+    return sysconfig.get_platform().replace("-", "_").replace(".", "_")
 
 
 def lint() -> None:
     """Fail on any of the compiler's warnings."""
     checks = [*_FLAGS, *_WARNINGS, "-Werror", "-fsyntax-only"]
     _compile_all([*checks, *unit] for unit in _units(_BASELINE | _WIDE))
+
+
+def _instruction_sets() -> dict[str, tuple[int, str]]:
+    return _BASELINE | (_X86 if "__x86_64__" in _macros() else {})
+
+
+def _macros() -> dict[str, str]:
+    """What the compiler defines, and so which system and processor it builds for."""
+    if os.name == "nt":
+        raise BuildError(NO_WINDOWS)
+    lines = _compile(["-dM", "-E", "-x", "c++", os.devnull]).splitlines()
+    macros = dict(line.removeprefix("#define ").partition(" ")[::2] for line in lines)
+    if "_WIN32" in macros:
+        raise BuildError(NO_WINDOWS)
+    return macros
 
 
 def _units(sets: dict[str, tuple[int, str]]) -> list[list[str]]:
@@ -85,10 +126,12 @@ def _compile_all(commands: Iterable[Sequence[str]]) -> None:
         list(pool.map(_compile, commands))
 
 
-def _compile(arguments: Sequence[str]) -> None:
+def _compile(arguments: Sequence[str]) -> str:
     compiler = shlex.split(os.environ.get("CXX") or "c++")
     try:
-        subprocess.run([*compiler, *arguments], check=True, capture_output=True, text=True)
+        return subprocess.run(
+            [*compiler, *arguments], check=True, capture_output=True, text=True, errors="replace"
+        ).stdout
     except OSError as error:
         raise BuildError(
             f"cannot run {compiler[0]}: install GCC or Clang, or name a C++17 compiler in CXX"

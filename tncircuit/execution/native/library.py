@@ -2,9 +2,11 @@
 
 import ctypes
 import functools
-import math
 import os
 import re
+import shlex
+import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from tncircuit.control_groups import core_limits
 from tncircuit.execution.native import build
 
 # The best first. Only a sanitized build has the last.
@@ -22,7 +25,8 @@ INSTRUCTION_SETS = ("avx512", "avx2", "baseline", "wide")
 _SETTINGS = ("auto", "off", "required", *INSTRUCTION_SETS)
 _TARGET = "tncircuit_kernel"
 _OUT_OF_MEMORY, _MESSAGE_BYTES = 2, 200
-_REBUILD = "run `python -m tncircuit.execution.native`, which needs a C++17 compiler"
+_COMMAND = shlex.join([sys.executable or "python", "-m", "tncircuit.execution.native"])
+_REBUILD = build.NO_WINDOWS if os.name == "nt" else f"with a C++17 compiler, run `{_COMMAND}`"
 
 
 class Unavailable(RuntimeError):
@@ -92,8 +96,11 @@ class Choice(NamedTuple):
     reason: str
 
 
-def choose_kernel(for_jax: bool, required: bool = False) -> Choice:
-    """What TNCIRCUIT_KERNEL asks for and this machine allows. `required` overrides "off"."""
+def choose_kernel(for_jax: bool, required: bool = False, quiet: bool = False) -> Choice:
+    """What TNCIRCUIT_KERNEL asks for and this machine allows. `required` overrides "off".
+
+    Unless it is `quiet`, the first call that would have had a kernel, and gets none, warns.
+    """
     setting = os.environ.get("TNCIRCUIT_KERNEL") or "auto"
     if setting not in _SETTINGS:
         raise ValueError(
@@ -112,7 +119,26 @@ def choose_kernel(for_jax: bool, required: bool = False) -> Choice:
         kernel, reason = choice = Choice(None, refusal)
     if kernel is None and (required or setting != "auto"):
         raise Unavailable(f"the native kernel was asked for, but {reason}")
+    if kernel is None and not quiet:
+        _warn_once(reason)
     return choice
+
+
+def library_folders() -> list[Path]:
+    """Where the library is looked for. A build by hand goes to the first, and so prevails."""
+    if chosen := os.environ.get("TNCIRCUIT_KERNEL_FOLDER"):
+        return [Path(chosen)]
+    return [build.installed_folder(), *(Path(entry, build.INSTALLED_AS) for entry in sys.path)]
+
+
+@functools.cache
+def _warn_once(reason: str) -> None:
+    """pip hides what a build says, so this may be the first that the user hears of it."""
+    warnings.warn(
+        f"circuits may run several times slower, because {reason}. To do without it and without "
+        "this warning, set TNCIRCUIT_KERNEL=off",
+        stacklevel=1,
+    )
 
 
 class _Span(ctypes.Structure):
@@ -124,7 +150,7 @@ def _load(setting: str) -> Choice:
     try:
         _library()
     except FileNotFoundError:
-        return Choice(None, f"the kernel is not built for these sources: {_REBUILD}")
+        return Choice(None, f"the kernel is not built for this version: {_REBUILD}")
     except OSError as error:
         return Choice(None, f"the kernel does not load ({error}): {_REBUILD}")
     usable = [name for name in INSTRUCTION_SETS if Kernel(name).lanes]
@@ -137,8 +163,11 @@ def _load(setting: str) -> Choice:
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    folder = Path(os.environ.get("TNCIRCUIT_KERNEL_FOLDER") or build.FOLDER)
-    library = ctypes.CDLL(str((folder / build.library_name()).resolve(strict=True)))
+    name = build.library_name()
+    found = [folder / name for folder in library_folders() if os.path.exists(folder / name)]
+    if not found:
+        raise FileNotFoundError(name)
+    library = ctypes.CDLL(str(found[0].resolve()))
     text, pointer, count = ctypes.c_char_p, ctypes.c_void_p, ctypes.c_int64
     library.tn_call.argtypes = [text, pointer, count, pointer, count, count, text]
     library.tn_saturate.argtypes, library.tn_saturate.restype = [text, count], ctypes.c_double
@@ -165,12 +194,4 @@ def _thread_limit() -> int:
         if not re.fullmatch("[1-9][0-9]{0,3}", setting):
             raise ValueError(f"TNCIRCUIT_THREADS must be from 1 to 9999, or unset, got {setting!r}")
         return int(setting)
-    cores = os.cpu_count() or 1
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        try:
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in names)
-            quota, period = map(int, text.split())
-        except (OSError, ValueError):
-            continue
-        return min(cores, math.ceil(quota / period)) if quota > 0 else cores
-    return cores
+    return min([os.cpu_count() or 1, *core_limits()])

@@ -67,11 +67,23 @@ def test_a_library_that_does_not_load_leaves_the_other_path(tmp_path):
     assert "runs on:     XLA" in output and "was asked for, but the kernel does not load" in output
 
 
-def test_a_build_without_a_compiler_says_so(tmp_path, monkeypatch):
-    monkeypatch.setenv("CXX", str(tmp_path / "missing"))
-    with pytest.raises(build.BuildError, match="install GCC or Clang"):
-        build.build(tmp_path)
-    assert not list(tmp_path.iterdir())
+def test_a_missing_kernel_is_told_once_when_it_would_have_run(tmp_path):
+    program = """
+import warnings
+circuit, x = tn.qft(3), np.ones(8)
+with warnings.catch_warnings(record=True, action="always") as said:
+    str(circuit.plan()), circuit.apply(x, backend="xla"), print(tn.about())
+    os.environ["TNCIRCUIT_KERNEL"] = "off"
+    circuit.apply(x)
+    assert not said
+    os.environ["TNCIRCUIT_KERNEL"] = "auto"
+    circuit.apply(x), circuit.apply(x, backend="jax"), circuit.prepare(2), circuit.state()
+(warning,) = said
+print(warning.message)
+"""
+    output = run_python(program, TNCIRCUIT_KERNEL_FOLDER=str(tmp_path), TNCIRCUIT_KERNEL="auto")
+    assert "kernel: not in use, because the kernel is not built" in output
+    assert "-m tncircuit.execution.native`. To do without it" in output
 
 
 def test_arrays_of_the_wrong_size_are_refused(kernel, recorded_call):

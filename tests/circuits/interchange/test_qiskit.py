@@ -105,7 +105,9 @@ def test_other_gates(gate):
 def test_the_circuit_library(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
-        made = getattr(library, name)(*LIBRARY[name])
+        # Older versions of Qiskit offer a few of them only in a subpackage.
+        homes = library, library.generalized_gates, library.data_preparation
+        made = next(getattr(h, name) for h in homes if hasattr(h, name))(*LIBRARY[name])
     circuit = QuantumCircuit(made.num_qubits).compose(made)
     values = np.random.default_rng(0).normal(size=circuit.num_parameters)
     bound = circuit.assign_parameters(values)

@@ -37,3 +37,5 @@ def read_qasm(text: str, angles: bool, folder: Path | None = None) -> Imported:
         raise NotUnitary(f"line {lines[error.index]}: {error}", error.index) from None
     except qiskit.qasm2.QASM2ParseError as error:  # A definition is evaluated only when it is used.
         raise ValueError(f"malformed OpenQASM 2: in a gate's definition, {error.message}") from None
+    except ArithmeticError as error:  # Older versions of Qiskit let these through.
+        raise ValueError(f"malformed OpenQASM {version}: in a gate's definition, {error}") from None

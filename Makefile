@@ -1,18 +1,23 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 NATIVE := tncircuit/execution/native
 KERNEL := $(wildcard $(NATIVE)/src/*.h $(NATIVE)/src/*.cpp)
 BUILD_KERNEL := $(BIN)/python -m tncircuit.execution.native
+KERNEL_TESTS := tests/circuits/execution/native tests/inpaint/transforms/test_fused_recovery.py
 
-.PHONY: demo test lint sanitize paper
+.PHONY: demo test test-kernel lint sanitize paper
 
-demo: .venv/.installed
+demo: $(VENV)/.installed
 	$(BIN)/tn-inpaint demo
 
-test: .venv/.installed-test
+test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
-lint: .venv/.installed-lint
+test-kernel: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(KERNEL_TESTS)
+
+lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -22,18 +27,17 @@ lint: .venv/.installed-lint
 
 # The kernel's tests under the address and undefined-behaviour sanitizers. Needs GCC on Linux.
 # Python is not built with them, so their runtime must be loaded first, and it never frees all.
-sanitize: .venv/.installed-test
+sanitize: $(VENV)/.installed-test
 	$(BUILD_KERNEL) --sanitize build/sanitized
 	TNCIRCUIT_KERNEL=required TNCIRCUIT_KERNEL_FOLDER=build/sanitized ASAN_OPTIONS=detect_leaks=0 \
 	    LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	    $(BIN)/python -m pytest --capture=sys tests/circuits/execution/native \
-	    tests/inpaint/transforms/test_fused_recovery.py
+	    $(BIN)/python -m pytest --capture=sys $(KERNEL_TESTS)
 
 # The paper's whole comparison, from folders of images. It takes hours, and resumes if stopped.
 RESULTS ?= results
 EVALUATE = $(BIN)/tn-inpaint evaluate $(IMAGES) --validation $(VALIDATION) -o $(RESULTS)
 
-paper: .venv/.installed
+paper: $(VENV)/.installed
 	$(if $(and $(IMAGES),$(TRAIN),$(VALIDATION)),,$(error set IMAGES, TRAIN and VALIDATION))
 	$(EVALUATE) --train $(TRAIN) --rates 0.1 0.01 0.05 0.2 0.5 --timing
 	$(EVALUATE) --methods dft qft-tied --size 256
@@ -41,13 +45,13 @@ paper: .venv/.installed
 	$(BIN)/tn-inpaint figures --results $(RESULTS) -o $(RESULTS)/figures
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
 # Installing compiles the kernel, unless it is up to date.
-.venv/.installed: pyproject.toml $(KERNEL) $(NATIVE)/build.py | $(BIN)/python
+$(VENV)/.installed: pyproject.toml $(KERNEL) $(NATIVE)/build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.installed-%: pyproject.toml $(KERNEL) $(NATIVE)/build.py | $(BIN)/python
+$(VENV)/.installed-%: pyproject.toml $(KERNEL) $(NATIVE)/build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -90,7 +90,8 @@ def traced_frame(
 def _trace(function: Callable[[Array], Array], argument: Any) -> tuple[_Trace, Any]:
     closed, result = jax.make_jaxpr(function, return_shape=True)(argument)
     run = functools.partial(jax.core.eval_jaxpr, closed.jaxpr)
-    shapes = [jax.ShapeDtypeStruct(c.aval.shape, c.aval.dtype) for c in closed.jaxpr.constvars]
+    types: list[Any] = [constant.aval for constant in closed.jaxpr.constvars]
+    shapes = [jax.ShapeDtypeStruct(kind.shape, kind.dtype) for kind in types]
     text = jax.jit(run, keep_unused=True).lower(shapes, argument).as_text()
     # The text shows neither which Python function a callback calls, nor a custom derivative.
     is_opaque = "callback" in text or "custom_vjp" in str(closed.jaxpr)

@@ -93,7 +93,7 @@ def survey(canvas: Canvas, fit_whole: Callable[[Pixels, Pixels], Fit]) -> Survey
 def _on_one_scale(pages: Survey) -> Survey:
     """What stands still must be equal on every page, which chance in their samples would undo."""
     counts = pages.observed.sum((1, 2), keepdims=True)
-    weights = (counts / max(counts.sum(), 1)).astype(np.float32)
+    weights = (counts / max(int(counts.sum()), 1)).astype(np.float32)
     mean = np.full_like(pages.mean, np.sum(weights * pages.mean))
     spread = np.sqrt(np.sum(weights * (pages.scale**2 + (pages.mean - mean) ** 2)))
     scale = np.full_like(mean, -spread if np.sum(weights * pages.scale) < 0 else spread)

@@ -131,8 +131,8 @@ def _simulated_scan(scene: Pixels, rate: float | None, rng: Random) -> Scene:
         is_turned = rng.random() < 0.3
         scene = simulation.with_scan_errors(scene.T if is_turned else scene, rng)
         scene = scene.T if is_turned else scene
-    spread = rng.choice([log_uniform(0.01, 0.15, rng), log_uniform(0.1, 3, rng)], p=[0.25, 0.75])
-    spread = log_uniform(0.05, 3, rng) if is_flat else spread * scene.std()
+    share = rng.choice([log_uniform(0.01, 0.15, rng), log_uniform(0.1, 3, rng)], p=[0.25, 0.75])
+    spread = log_uniform(0.05, 3, rng) if is_flat else share * scene.std()
     measured = simulation.with_noise(scene, spread, rng)
     if rng.random() < 0.25 and not is_flat:
         # A slow detector smears noise along the line. Part of it can then be predicted.
@@ -190,7 +190,8 @@ def _turned(image: Pixels, rng: Random) -> Pixels:
 
 def _scan_mask(shape: tuple[int, ...], rate: float | None, rng: Random) -> Mask:
     if rate is None and rng.random() < 0.25:
-        return patterns.line_hop((shape[0], shape[1]), rng, rng.choice([4, 6, 8, 10, 10, 12, 16]))
+        band = int(rng.choice([4, 6, 8, 10, 10, 12, 16]))
+        return patterns.line_hop((shape[0], shape[1]), rng, band)
     return _mask(shape, rate, _SCAN_RATES, rng.random(), rng, 0.08)
 
 

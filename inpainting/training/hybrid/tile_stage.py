@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from inpainting.images.arrays import Array
@@ -118,7 +119,7 @@ def loss_from(start: HybridModel) -> Callable[[HybridModel, Any], tuple[Array, A
             return crop_loss(solve(numbers, problem, advice), *target)
 
         losses, errors = jax.vmap(of_crop)(example)
-        return losses.mean(), errors.mean()
+        return jnp.mean(losses), jnp.mean(errors)
 
     return loss
 

@@ -98,6 +98,11 @@ def _checked_axis(x: Array, axis: int, n_wires: int) -> int:
     shape = tuple(x.shape)
     if arrays.dtype_of(x).kind not in "biufcV":
         raise TypeError(f"a circuit applies to numbers, got an array of {x.dtype}")
+    if any(map(jax.export.is_symbolic_dim, shape)):
+        raise TypeError(
+            f"a plan needs fixed sizes, got shape {shape}: to leave the batch's size open in an "
+            "export, apply the circuit to one state under jax.vmap"
+        )
     if not -len(shape) <= axis < len(shape):
         raise ValueError(f"axis {axis} is out of range for an array of shape {shape}")
     if shape[axis] != 1 << n_wires:

@@ -1,5 +1,8 @@
 """Those of JAX's transformations that cannot take the kernel along, and get the XLA form."""
 
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -32,8 +35,24 @@ def test_an_export_holds_no_kernel_and_leaves_it_to_other_calls(platforms):
     assert "tncircuit_kernel" in function.lower(STATES).as_text()
 
 
+def test_a_saved_export_runs_without_the_package(tmp_path):
+    (tmp_path / "saved").write_bytes(exported(CIRCUIT.apply, STATES).serialize())
+    np.save(tmp_path / "states.npy", STATES)
+    program = """
+import sys, jax, numpy as np
+function = jax.export.deserialize(bytearray(open("saved", "rb").read()))
+np.save("result.npy", function.call(np.load("states.npy")))
+assert "tncircuit" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    expected = np.asarray(STATES) @ dense(CIRCUIT).T
+    assert_allclose(np.load(tmp_path / "result.npy"), expected, atol=1e-5)
+
+
 def test_an_export_may_leave_a_mapped_size_open():
     shape = jax.ShapeDtypeStruct(jax.export.symbolic_shape("count, 16"), np.complex64)
+    with pytest.raises(TypeError, match=r"under jax\.vmap"):
+        exported(CIRCUIT.apply, shape)
     function = exported(jax.vmap(CIRCUIT.apply), shape).call
     for states in (STATES, STATES[:1]):
         assert_allclose(function(states), np.asarray(states) @ dense(CIRCUIT).T, atol=1e-5)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
+import jax
 import numpy as np
 import pytest
 
@@ -29,6 +30,14 @@ def test_a_kernel_that_is_not_in_use_is_reported_without_an_error(monkeypatch, s
     monkeypatch.setenv("TNCIRCUIT_KERNEL", setting)
     (line,) = (line for line in tn.about().splitlines() if line.startswith("kernel: not in use"))
     assert state in line
+
+
+def test_the_versions_are_given_when_jax_cannot_start(kernel, monkeypatch):
+    def fail():
+        raise RuntimeError("no such backend")
+
+    monkeypatch.setattr(jax, "default_backend", fail)
+    assert "no such backend" in tn.about() and f"jax {version('jax')}" in tn.about()
 
 
 def test_a_folder_filled_without_the_kernel_gets_one_line_with_the_remedy(tmp_path):

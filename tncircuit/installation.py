@@ -4,7 +4,7 @@ import platform
 import re
 from importlib import metadata
 
-from tncircuit.execution.native.library import Unavailable, choose_kernel
+from tncircuit.execution.native.library import choose_kernel
 
 
 def about() -> str:
@@ -28,8 +28,8 @@ def _kernel_state() -> str:
         on_jax, reason = choose_kernel(for_jax=True, quiet=True)
         limit = "" if on_jax else f", but not for JAX's arrays, because {reason}"
         return f"in use, as {kernel}{limit}"
-    except (Unavailable, ValueError) as error:
-        return f"not in use: {error}"
+    except Exception as error:  # A broken JAX fails in many ways, and then the report is wanted.
+        return f"not in use: {type(error).__name__}: {error}"
 
 
 def _libraries() -> list[str]:

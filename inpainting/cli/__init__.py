@@ -73,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings_as_messages(), compiled_code_kept():
             return int(_COMMANDS[options.command].run(options))
-    except EXPECTED_ERRORS as error:
+    except (*EXPECTED_ERRORS, Warning) as error:  # A warning is raised under -W error.
         warn(f"error: {describe(error)}")
         return 1
     except KeyboardInterrupt:

@@ -2,10 +2,20 @@
 
 import argparse
 import sys
+import sysconfig
+from importlib import metadata
 from pathlib import Path
 
 from tncircuit.execution.native.build import BuildError, build, lint
 from tncircuit.execution.native.library import library_folders
+
+
+def _where_installed() -> str:
+    """Where pip would have put the kernel, which --user and --target move."""
+    try:
+        return str(metadata.distribution("tncircuit").locate_file(""))
+    except metadata.PackageNotFoundError:
+        return sysconfig.get_path("platlib")
 
 
 def main() -> None:
@@ -19,7 +29,7 @@ def main() -> None:
         if arguments.lint:
             lint()
         else:
-            folder = arguments.sanitize or library_folders()[0]
+            folder = arguments.sanitize or library_folders([_where_installed()])[0]
             print(build(folder, sanitize=bool(arguments.sanitize)))
     except BuildError as error:
         sys.exit(str(error))

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import os
+import runpy
 import shlex
 import subprocess
 import sysconfig
@@ -35,6 +36,7 @@ _PROCESSORS = {"__x86_64__": ("x86_64", "x86_64"), "__aarch64__": ("aarch64", "a
 _OLDEST_MACOS = "__ENVIRONMENT_MAC_OS_X_VERSION_MIN_REQUIRED__"
 
 NO_WINDOWS = "the kernel cannot be built for Windows: install under WSL to have it"
+_INSTALL = "install GCC or Clang, or name a C++17 compiler in CXX"
 
 
 class BuildError(RuntimeError):
@@ -47,10 +49,6 @@ def library_name() -> str:
     for path in sorted([Path(__file__), *SOURCES.glob("*.h"), *SOURCES.glob("*.cpp")]):
         digest.update(path.read_bytes())
     return f"kernel-{digest.hexdigest()[:12]}.so"
-
-
-def installed_folder() -> Path:
-    return Path(sysconfig.get_path("platlib"), INSTALLED_AS)
 
 
 def build(folder: Path, *, sanitize: bool = False) -> Path:
@@ -102,6 +100,8 @@ def _macros() -> dict[str, str]:
         raise BuildError(NO_WINDOWS)
     lines = _compile(["-dM", "-E", "-x", "c++", os.devnull]).splitlines()
     macros = dict(line.removeprefix("#define ").partition(" ")[::2] for line in lines)
+    if "__cplusplus" not in macros:
+        raise BuildError(f"{_compiler()} is no C++ compiler: {_INSTALL}")
     if "_WIN32" in macros:
         raise BuildError(NO_WINDOWS)
     return macros
@@ -122,19 +122,23 @@ def _units(sets: dict[str, tuple[int, str]]) -> list[list[str]]:
 
 
 def _compile_all(commands: Iterable[Sequence[str]]) -> None:
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+    # A small container on a large host has no memory for a compiler on every core. While pip
+    # builds, the package cannot be imported.
+    limits = runpy.run_path(str(Path(__file__).parents[2] / "control_groups.py"))["core_limits"]()
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8, *limits)) as pool:
         list(pool.map(_compile, commands))
 
 
+def _compiler() -> str:
+    return os.environ.get("CXX", "").strip() or "c++"
+
+
 def _compile(arguments: Sequence[str]) -> str:
-    compiler = shlex.split(os.environ.get("CXX") or "c++")
     try:
-        return subprocess.run(
-            [*compiler, *arguments], check=True, capture_output=True, text=True, errors="replace"
-        ).stdout
-    except OSError as error:
-        raise BuildError(
-            f"cannot run {compiler[0]}: install GCC or Clang, or name a C++17 compiler in CXX"
-        ) from error
-    except subprocess.CalledProcessError as error:
-        raise BuildError(f"{compiler[0]} failed on the kernel:\n{error.stderr[-4000:]}") from None
+        command = [*shlex.split(_compiler()), *arguments]
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    except (OSError, ValueError) as error:
+        raise BuildError(f"cannot run {_compiler()}: {_INSTALL}") from error
+    if result.returncode:
+        raise BuildError(f"{_compiler()} failed on the kernel:\n{result.stderr[-4000:]}")
+    return result.stdout

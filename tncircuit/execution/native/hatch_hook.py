@@ -17,19 +17,15 @@ class KernelHook(BuildHookInterface):
             return
         # The package's own dependencies are not installed yet, so it cannot be imported.
         script = runpy.run_path(str(Path(__file__).with_name("build.py")))
-        library = script["installed_folder"]() / script["library_name"]()
         try:
-            platform = script["wheel_platform"]()
-            # An editable install is repeated for each extra, and the sources have not changed.
-            if version != "editable" or not library.exists():
-                library = script["build"](Path(self._scratch.name))
+            library = script["build"](Path(self._scratch.name))
         except script["BuildError"] as error:
             if setting != "auto":
                 raise
             self.app.display_warning(f"installing without the native kernel: {error}")
             return
         # The library is plain C to Python, so one wheel serves every version of it.
-        build_data.update(pure_python=False, tag=f"py3-none-{platform}")
+        build_data.update(pure_python=False, tag=f"py3-none-{script['wheel_platform']()}")
         included = "force_include_editable" if version == "editable" else "force_include"
         build_data[included][str(library)] = f"{script['INSTALLED_AS']}/{library.name}"
 

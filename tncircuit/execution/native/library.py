@@ -25,7 +25,8 @@ INSTRUCTION_SETS = ("avx512", "avx2", "baseline", "wide")
 _SETTINGS = ("auto", "off", "required", *INSTRUCTION_SETS)
 _TARGET = "tncircuit_kernel"
 _OUT_OF_MEMORY, _MESSAGE_BYTES = 2, 200
-_COMMAND = shlex.join([sys.executable or "python", "-m", "tncircuit.execution.native"])
+# Without -P, a clone in the working folder would be built in place of what is installed.
+_COMMAND = shlex.join([sys.executable or "python", "-P", "-m", "tncircuit.execution.native"])
 _REBUILD = build.NO_WINDOWS if os.name == "nt" else f"with a C++17 compiler, run `{_COMMAND}`"
 
 
@@ -124,11 +125,11 @@ def choose_kernel(for_jax: bool, required: bool = False, quiet: bool = False) ->
     return choice
 
 
-def library_folders() -> list[Path]:
-    """Where the library is looked for. A build by hand goes to the first, and so prevails."""
+def library_folders(package_folders: Sequence[str]) -> list[Path]:
+    """Where the library belongs, given where packages are installed."""
     if chosen := os.environ.get("TNCIRCUIT_KERNEL_FOLDER"):
         return [Path(chosen)]
-    return [build.installed_folder(), *(Path(entry, build.INSTALLED_AS) for entry in sys.path)]
+    return [Path(folder, build.INSTALLED_AS) for folder in package_folders]
 
 
 @functools.cache
@@ -164,7 +165,7 @@ def _load(setting: str) -> Choice:
 @functools.cache
 def _library() -> ctypes.CDLL:
     name = build.library_name()
-    found = [folder / name for folder in library_folders() if os.path.exists(folder / name)]
+    found = [f / name for f in library_folders(sys.path) if os.path.exists(f / name)]
     if not found:
         raise FileNotFoundError(name)
     library = ctypes.CDLL(str(found[0].resolve()))

@@ -2,13 +2,11 @@
 
 import shlex
 import sys
-from pathlib import Path
 
 import pytest
 
-import tncircuit as tn
+from tncircuit.execution.native import __main__ as by_hand
 from tncircuit.execution.native import build
-from tncircuit.execution.native.library import library_folders
 
 MACOS = "__ENVIRONMENT_MAC_OS_X_VERSION_MIN_REQUIRED__"
 
@@ -16,14 +14,15 @@ MACOS = "__ENVIRONMENT_MAC_OS_X_VERSION_MIN_REQUIRED__"
 @pytest.fixture
 def compiler_defining(monkeypatch):
     def choose(macros):
-        text = "".join(f"#define {macro}\n" for macro in macros)
+        text = "".join(f"#define {macro}\n" for macro in ["__cplusplus 201703L", *macros])
         monkeypatch.setenv("CXX", shlex.join([sys.executable, "-c", f"print({text!r})"]))
 
     return choose
 
 
-def test_a_build_without_a_compiler_says_so(tmp_path, monkeypatch):
-    monkeypatch.setenv("CXX", str(tmp_path / "missing"))
+@pytest.mark.parametrize("compiler", ["{}/missing", 'g++ "', "true"])
+def test_a_build_without_a_compiler_says_so(tmp_path, monkeypatch, compiler):
+    monkeypatch.setenv("CXX", compiler.format(tmp_path))
     with pytest.raises(build.BuildError, match="install GCC or Clang"):
         build.build(tmp_path)
     assert not list(tmp_path.iterdir())
@@ -57,9 +56,13 @@ def test_a_folder_that_cannot_be_written_has_a_remedy(compiler_defining, tmp_pat
         build.build(tmp_path / "file" / "kernel")
 
 
-def test_a_build_by_hand_goes_outside_the_packages(monkeypatch, tmp_path):
-    monkeypatch.delenv("TNCIRCUIT_KERNEL_FOLDER", raising=False)
-    assert library_folders()[0].is_relative_to(sys.prefix)
-    assert not library_folders()[0].is_relative_to(Path(tn.__file__).parent)
-    monkeypatch.setenv("TNCIRCUIT_KERNEL_FOLDER", str(tmp_path))
-    assert library_folders() == [tmp_path]
+def test_a_build_by_hand_goes_where_pip_installed_the_package(monkeypatch, tmp_path, capsys):
+    (tmp_path / "tncircuit-1.dist-info").mkdir()
+    (tmp_path / "tncircuit-1.dist-info" / "METADATA").write_text("Name: tncircuit\nVersion: 1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["native"])
+    monkeypatch.setattr(by_hand, "build", lambda folder, sanitize: folder)
+    for chosen, folder in [("", tmp_path / "tncircuit_kernel"), ("elsewhere", "elsewhere")]:
+        monkeypatch.setenv("TNCIRCUIT_KERNEL_FOLDER", chosen)
+        by_hand.main()
+        assert capsys.readouterr().out == f"{folder}\n"

@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+PICTURE ?= demo.png
 BIN := $(VENV)/bin
 NATIVE := tncircuit/execution/native
 KERNEL := $(wildcard $(NATIVE)/src/*.h $(NATIVE)/src/*.cpp)
@@ -9,7 +10,7 @@ KERNEL_TESTS := tests/circuits/execution/native tests/inpaint/transforms/test_fu
 .PHONY: demo test test-kernel lint sanitize paper
 
 demo: $(VENV)/.installed
-	$(BIN)/tn-inpaint demo
+	$(BIN)/tn-inpaint demo -o $(PICTURE)
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal
@@ -47,7 +48,7 @@ paper: $(VENV)/.installed
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# Installing compiles the kernel, unless it is up to date.
+# Installing compiles the kernel.
 $(VENV)/.installed: pyproject.toml $(KERNEL) $(NATIVE)/build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@

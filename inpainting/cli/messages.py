@@ -20,14 +20,12 @@ def warn(message: str) -> None:
 def warnings_as_messages() -> Iterator[None]:
     """Python would add a path and a line of our source, which tell a command's user nothing."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: warn(
-            f"warning: {' '.join(str(message).split())}"
-        )
+        warnings.showwarning = lambda message, *_, **__: warn(f"warning: {describe(message)}")
         yield
 
 
-def describe(error: BaseException) -> str:
-    """The error on one line."""
+def describe(error: BaseException | str) -> str:
+    """The error or warning on one line."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}: check the path"
     return " ".join(str(error).split()) or type(error).__name__

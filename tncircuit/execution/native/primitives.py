@@ -171,9 +171,23 @@ def _replaced(items: Operands, chosen: Mask, some: Operands) -> list[jax.Array]:
 
 
 def _plain_jet(plain: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda arguments, series, **options: jet.jet(
-        lambda *some: list(plain(*some, **options)), arguments, series, factorial_scaled=False
-    )
+    """Taylor coefficients by repeated forward mode, since jet itself has no rule for loops."""
+
+    def rule(arguments: Operands, series: Any, **options: Any) -> Any:
+        chosen = tuple(map(_is_inexact, arguments))
+        curves = [[x, *terms] for x, terms in _only([*zip(arguments, series, strict=True)], chosen)]
+
+        def coefficient(order: int, *curves: list[jax.Array]) -> list[jax.Array]:
+            if order == 0:
+                return list(plain(*_replaced(arguments, chosen, [c[0] for c in curves]), **options))
+            points = [curve[:order] for curve in curves]
+            slopes = [[curve[k] * (k / order) for k in range(1, order + 1)] for curve in curves]
+            return list(jax.jvp(functools.partial(coefficient, order - 1), points, slopes)[1])
+
+        results, *terms = (coefficient(order, *curves) for order in range(len(curves[0])))
+        return results, [list(of_result) for of_result in zip(*terms, strict=True)]
+
+    return rule
 
 
 def _map(

@@ -79,11 +79,25 @@ def test_the_fused_solver_is_exported():
     assert_allclose(exported(solve, image).call(image), solve(image), atol=1e-4)
 
 
-def test_taylor_series():
+@pytest.mark.parametrize("compiled", [lambda function: function, jax.jit], ids=["eager", "jit"])
+@pytest.mark.parametrize("circuit", [CIRCUIT, random_circuit(1, 4, 150)], ids=["short", "looped"])
+def test_taylor_series(circuit, compiled):
     def function(x):
-        return CIRCUIT.apply(x * x).real
+        return circuit.apply(x * x).real
 
     x = STATES[0].real
-    _, terms = jet.jet(function, (x,), ([jnp.ones(16), jnp.zeros(16)],))
-    matrix = dense(CIRCUIT).real
+    terms = compiled(lambda x: jet.jet(function, (x,), ([jnp.ones(16), jnp.zeros(16)],))[1])(x)
+    matrix = dense(circuit).real
     assert_allclose(terms, [matrix @ (2 * np.asarray(x)), 2 * matrix.sum(1)], atol=1e-4)
+
+
+def test_taylor_series_in_an_angle():
+    circuit = tn.Circuit(3, [tn.RY(0, 0.0), tn.CNOT(0, 1), tn.CZ(1, 2)])
+
+    def amplitude(angles):
+        return circuit.with_parameters({"angles": angles}).apply(jnp.eye(8)[0])[0].real
+
+    # cos(angle / 2), along angle = 0.6 + 2 t + t^2.
+    _, terms = jet.jet(amplitude, (jnp.array([0.6]),), (list(jnp.array([[2.0], [2.0], [0.0]])),))
+    sine, cosine = np.sin(0.3), np.cos(0.3)
+    assert_allclose(terms, [-sine, -cosine - sine, sine - 3 * cosine], atol=1e-5)

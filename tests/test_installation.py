@@ -38,6 +38,7 @@ def test_the_versions_are_given_when_jax_cannot_start(kernel, monkeypatch):
 
     monkeypatch.setattr(jax, "default_backend", fail)
     assert "no such backend" in tn.about() and f"jax {version('jax')}" in tn.about()
+    assert f"in use, as {kernel}, but not for JAX's arrays, because JAX fails" in tn.about()
 
 
 def test_a_folder_filled_without_the_kernel_gets_one_line_with_the_remedy(tmp_path):

@@ -4,7 +4,7 @@ import platform
 import re
 from importlib import metadata
 
-from tncircuit.execution.native.library import choose_kernel
+from tncircuit.execution.native.library import Unavailable, choose_kernel
 
 
 def about() -> str:
@@ -23,13 +23,16 @@ def about() -> str:
 def _kernel_state() -> str:
     try:
         kernel, reason = choose_kernel(for_jax=False, quiet=True)
-        if kernel is None:
-            return f"not in use, because {reason}"
+    except (Unavailable, ValueError) as error:
+        return f"not in use: {error}"
+    if kernel is None:
+        return f"not in use, because {reason}"
+    try:
         on_jax, reason = choose_kernel(for_jax=True, quiet=True)
-        limit = "" if on_jax else f", but not for JAX's arrays, because {reason}"
-        return f"in use, as {kernel}{limit}"
     except Exception as error:  # A broken JAX fails in many ways, and then the report is wanted.
-        return f"not in use: {type(error).__name__}: {error}"
+        on_jax, reason = None, f"JAX fails with {error!r}"
+    limit = "" if on_jax else f", but not for JAX's arrays, because {reason}"
+    return f"in use, as {kernel}{limit}"
 
 
 def _libraries() -> list[str]:

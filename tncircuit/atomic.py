@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _ACCESS_LIST = "system.posix_acl_access"
-_CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EPERM)
 
 
 @contextlib.contextmanager

@@ -105,12 +105,15 @@ def test_a_refused_chmod_loses_nothing_and_lets_nobody_in(
     assert ["permissions" in str(w.message) for w in said] == [True] * (mode != expected)
 
 
-def test_a_share_that_cannot_sync_takes_the_result_and_a_failing_disk_does_not(old, monkeypatch):
+@pytest.mark.parametrize("number", [errno.EINVAL, errno.EPERM])
+def test_a_share_that_cannot_sync_takes_the_result_and_a_failing_disk_does_not(
+    old, monkeypatch, number
+):
     refuse(monkeypatch, errno.EIO, (os, "fsync"))
     with pytest.raises(OSError, match="Input/output"), atomic_path(old) as partial:
         partial.write_bytes(b"new")
     assert old.read_bytes() == b"old" and list(old.parent.iterdir()) == [old]
-    refuse(monkeypatch, errno.EINVAL, (os, "fsync"))
+    refuse(monkeypatch, number, (os, "fsync"))
     with atomic_path(old) as partial:
         partial.write_bytes(b"new")
     assert old.read_bytes() == b"new"

@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 PICTURE ?= demo.png
+$(if $(word 2,$(VENV)),$(error make cannot take a VENV with a space: choose another path))
 BIN := $(VENV)/bin
 NATIVE := tncircuit/execution/native
 KERNEL := $(wildcard $(NATIVE)/src/*.h $(NATIVE)/src/*.cpp)
@@ -10,7 +11,7 @@ KERNEL_TESTS := tests/circuits/execution/native tests/inpaint/transforms/test_fu
 .PHONY: demo test test-kernel lint sanitize paper
 
 demo: $(VENV)/.installed
-	$(BIN)/tn-inpaint demo -o $(PICTURE)
+	$(BIN)/tn-inpaint demo -o "$(PICTURE)"
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal

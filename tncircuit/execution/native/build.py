@@ -125,7 +125,8 @@ def _compile_all(commands: Iterable[Sequence[str]]) -> None:
     # A small container on a large host has no memory for a compiler on every core. While pip
     # builds, the package cannot be imported.
     limits = runpy.run_path(str(Path(__file__).parents[2] / "control_groups.py"))["core_limits"]()
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8, *limits)) as pool:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(min(cores or 1, 8, *limits)) as pool:
         list(pool.map(_compile, commands))
 
 

@@ -41,6 +41,11 @@ def test_the_versions_are_given_when_jax_cannot_start(kernel, monkeypatch):
     assert f"in use, as {kernel}, but not for JAX's arrays, because JAX fails" in tn.about()
 
 
+def test_a_bad_thread_count_is_reported_once_the_kernel_is_loaded(kernel, monkeypatch):
+    monkeypatch.setenv("TNCIRCUIT_THREADS", "many")
+    assert "TNCIRCUIT_THREADS must be from 1" in tn.about()
+
+
 def test_a_folder_filled_without_the_kernel_gets_one_line_with_the_remedy(tmp_path):
     (tmp_path / "in").mkdir()
     for seed in range(2):

@@ -4,7 +4,7 @@ import platform
 import re
 from importlib import metadata
 
-from tncircuit.execution.native.library import Unavailable, choose_kernel
+from tncircuit.execution.native.library import choose_kernel
 
 
 def about() -> str:
@@ -23,16 +23,19 @@ def about() -> str:
 def _kernel_state() -> str:
     try:
         kernel, reason = choose_kernel(for_jax=False, quiet=True)
-    except (Unavailable, ValueError) as error:
-        return f"not in use: {error}"
-    if kernel is None:
-        return f"not in use, because {reason}"
+        if kernel is None:
+            return f"not in use, because {reason}"
+        return f"in use, as {kernel}{_limit_on_jax()}"
+    except Exception as error:  # The report is wanted most when something is broken.
+        return f"not in use: {type(error).__name__}: {error}"
+
+
+def _limit_on_jax() -> str:
     try:
-        on_jax, reason = choose_kernel(for_jax=True, quiet=True)
-    except Exception as error:  # A broken JAX fails in many ways, and then the report is wanted.
-        on_jax, reason = None, f"JAX fails with {error!r}"
-    limit = "" if on_jax else f", but not for JAX's arrays, because {reason}"
-    return f"in use, as {kernel}{limit}"
+        kernel, reason = choose_kernel(for_jax=True, quiet=True)
+    except Exception as error:  # A broken JAX fails in many ways.
+        kernel, reason = None, f"JAX fails with {error!r}"
+    return "" if kernel else f", but not for JAX's arrays, because {reason}"
 
 
 def _libraries() -> list[str]:

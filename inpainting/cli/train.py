@@ -35,6 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"scans with gaps fine-tune {DEFAULT_MODEL})",
     )
     start("--fine-tune", metavar="NAME_OR_PATH", help="go on from this trained model instead")
+    start(
+        "--retrain",
+        metavar="NAME_OR_PATH",
+        help="train as from scratch, in every stage, but from this model's weights",
+    )
     folders = functools.partial(add, action="append", default=[], type=Path, metavar="FOLDER")
     folders("--also", help="more images, treated as those of the first folder")
     folders("--scans", help="noisy images, where training from scratch takes the others as clean")
@@ -75,15 +80,18 @@ def run(options: argparse.Namespace) -> int:
     output: Path = options.output
     folders = [options.images, *options.also, *options.scans]
     inputs = [path for folder in folders for path in split_paths(folder, "train")]
-    inputs.append(Path(options.fine_tune or options.images))
+    trained = options.fine_tune or options.retrain
+    inputs.append(Path(trained or options.images))
     check_output(output, inputs)
     _join_processes(options)
-    start: Any = load_model(options.fine_tune) if options.fine_tune else options.model
+    start: Any = load_model(trained) if trained else options.model
     is_transform = recipe_for(start) is None
     settings = given_settings(options)
     if not is_transform and (unused := [name for name in _TRANSFORM_ONLY if name in settings]):
         flag = "--" + unused[0].replace("_", "-")
         raise ValueError(f"{flag} is for the paper's models: add --model qft-diagonals, or drop it")
+    if options.retrain and not is_transform:
+        settings["retrain"] = True
     images, settings["validation"] = _read(options, takes_gaps=not is_transform)
     if scans := [path for folder in options.scans for path in split_paths(folder, "train")]:
         settings["scans"] = list(read_scans(scans, Gaps(), options.axes, warn))

@@ -45,6 +45,19 @@ def volume(shape: Shape, n_pages: int, rng: Random) -> Pixels:
     return np.asarray(pages - pages.min(), np.float32)
 
 
+def events(shape: Shape, n_pages: int, rng: Random) -> Pixels:
+    """Spots of about unit height, each of which shows on one page, or on a few."""
+    pages, places = np.zeros((n_pages, *shape), np.float32), np.indices(shape, np.float32)
+    for _ in range(rng.integers(3, 12) * n_pages):
+        centre, first = rng.random((2, 1, 1)) * np.reshape(shape, (2, 1, 1)), rng.integers(n_pages)
+        squared = ((places - centre) ** 2).sum(0) / log_uniform(2.5, 10, rng) ** 2
+        spot = (
+            rng.choice([1, 1, -1]) * rng.uniform(0.3, 1) * np.exp(-(squared ** rng.uniform(1, 2)))
+        )
+        pages[first : first + rng.choice([1, 1, 1, 2, 3])] += spot
+    return pages
+
+
 def _places(shape: Shape, n_pages: int, speed: float, rng: Random) -> Pixels:
     """(pages, 2, rows, columns): where in the still picture each pixel of each page looks."""
 

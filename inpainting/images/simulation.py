@@ -49,12 +49,12 @@ def lattice(shape: Shape, rng: Random) -> Pixels:
     owner = np.argmax([undulation(shape, 250, rng) for _ in range(grains)], 0)
     strain = [undulation(shape, log_uniform(40, 400, rng), rng) for _ in range(2)]
     stretch = log_uniform(0.01, 0.5, rng) * period * (rng.random() < 0.7)
-    cell, basis, weights = _unit_cell(period, rng)
+    cell, basis, weights = unit_cell(period, rng)
     positions, heights = [], []
     for grain in range(grains):
         if rng.random() < 0.25:
-            cell, basis, weights = _unit_cell(period * rng.uniform(0.7, 1.4), rng)
-        sites, kinds = _sites(shape, cell, basis, rng)
+            cell, basis, weights = unit_cell(period * rng.uniform(0.7, 1.4), rng)
+        sites, kinds = lattice_sites(shape, cell, basis, rng)
         at = tuple(np.clip(sites.round().astype(int), 0, np.subtract(shape, 1)).T)
         sites += stretch * np.stack([field[at] for field in strain], 1)
         if grain and rng.random() < 0.2:  # An amorphous region.
@@ -83,8 +83,8 @@ def vacancies(
 
     `width` is an atom's standard deviation in periods.
     """
-    cell, _, _ = _unit_cell(period, rng)
-    sites, _ = _sites(shape, cell, np.zeros((1, 2)), rng)
+    cell, _, _ = unit_cell(period, rng)
+    sites, _ = lattice_sites(shape, cell, np.zeros((1, 2)), rng)
     is_missing = rng.random(len(sites)) < share
     inside = ((sites >= 0) & (sites <= np.subtract(shape, 1))).all(1)
     return atoms(shape, sites, 1.0 - is_missing, width * period), sites[is_missing & inside]
@@ -146,8 +146,10 @@ def with_scan_errors(scene: Pixels, rng: Random) -> Pixels:
     left, right = (
         np.take_along_axis(scene, np.clip(whole.astype(int) + k, 0, width - 1), 1) for k in (0, 1)
     )
-    offsets = rng.normal(0, log_uniform(0.02, 0.5, rng) * scene.std(), (height, 1))
-    return np.asarray(left + part * (right - left) + offsets * (rng.random() < 0.3), np.float32)
+    offsets = rng.normal(0, log_uniform(0.02, 1, rng) * scene.std(), (height, 1))
+    if rng.random() < 0.5:  # Feedback that settles over a few lines.
+        offsets = ndimage.gaussian_filter1d(offsets, rng.uniform(0.4, 2), 0)
+    return np.asarray(left + part * (right - left) + offsets * (rng.random() < 0.4), np.float32)
 
 
 def with_noise(scene: Pixels, spread: float, rng: Random) -> Pixels:
@@ -162,12 +164,18 @@ def with_noise(scene: Pixels, spread: float, rng: Random) -> Pixels:
 
 
 def with_hot_pixels(scan: Pixels, rng: Random) -> Pixels:
-    hot = rng.random(scan.shape) < log_uniform(1e-4, 5e-3, rng)
-    excess = log_uniform(3, 100, rng) * scan.std() * rng.uniform(0.3, 1, scan.shape)
+    """Lone ones, hot or dead, or the short tracks of cosmic rays."""
+    hot = rng.random(scan.shape) < log_uniform(1e-4, 3e-2, rng)
+    if rng.random() < 0.3:
+        hot = ndimage.binary_dilation(
+            hot & (rng.random(scan.shape) < 0.1), rng.random((3, 3)) < 0.4
+        )
+    excess = log_uniform(3, 300, rng) * scan.std() * rng.uniform(0.3, 1, scan.shape)
+    excess *= rng.choice([1, 1, 1, -1])
     return np.asarray(scan + hot * excess, np.float32)
 
 
-def _unit_cell(period: float, rng: Random) -> tuple[Pixels, Pixels, Pixels]:
+def unit_cell(period: float, rng: Random) -> tuple[Pixels, Pixels, Pixels]:
     """Two lattice vectors, the atoms' places in units of them, and the atoms' heights."""
     angle = rng.choice([np.pi / 2, np.pi / 3, rng.uniform(1, 2)])
     aspect = rng.choice([1, 1, np.sqrt(2), rng.uniform(1, 2.5)])
@@ -179,7 +187,7 @@ def _unit_cell(period: float, rng: Random) -> tuple[Pixels, Pixels, Pixels]:
     return cell, basis, weights / weights.max()
 
 
-def _sites(shape: Shape, cell: Pixels, basis: Pixels, rng: Random) -> tuple[Pixels, Pixels]:
+def lattice_sites(shape: Shape, cell: Pixels, basis: Pixels, rng: Random) -> tuple[Pixels, Pixels]:
     """The places of one grain's atoms over the whole image, and which atom of the cell each is."""
     turn = rng.choice([rng.uniform(0, np.pi), rng.normal(0, 0.03), rng.normal(np.pi / 2, 0.03)])
     cell = cell @ [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]

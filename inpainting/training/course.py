@@ -28,6 +28,8 @@ class Course:
     checkpoint: str | os.PathLike[str] | None = None
     progress: bool = False
     callback: Callable[[int, Any], None] | None = None
+    # Whether a model that is given to start from goes through the whole recipe.
+    retrains: bool = False
 
     def settings(self, start: Any) -> dict[str, Any]:
         """Everything that decides the result, when training goes on from this model."""

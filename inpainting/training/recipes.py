@@ -65,6 +65,7 @@ def train(
     observed: ArrayLike | Iterable[ArrayLike] | None = None,
     missing: ArrayLike | Iterable[ArrayLike] | None = None,
     scans: Iterable[ArrayLike] = (),
+    retrain: bool = False,
 ) -> TrainedModel:
     """Fine-tune `start`, or train a model from scratch.
 
@@ -79,6 +80,7 @@ def train(
         optimizer: any optax optimiser for the real parameters, in place of Muon and Adam.
         observed, missing: one mask for all `images`, or one for each.
         scans: more images, which may be noisy. Training from scratch takes `images` as clean.
+        retrain: train as from scratch, in every stage, but from the weights of `start`.
 
     The other arguments are as for `train_transform`. Validation is at `rate`, or else at 10%.
     """
@@ -91,7 +93,9 @@ def train(
     if start is None and noisy:
         model = load_model()
         recipe = RECIPES[model.kind]
-    default_steps, default_rate = recipe.from_scratch if model is None else recipe.fine_tuning
+    default_steps, default_rate = (
+        recipe.from_scratch if model is None or retrain else recipe.fine_tuning
+    )
     steps = default_steps if steps is None else steps
     learning_rate = default_rate if learning_rate is None else learning_rate
     check_counts(steps=steps, batch_size=batch_size)
@@ -107,6 +111,6 @@ def train(
         noisy,
         [] if validation is None else data.with_gaps(validation, "validation"),
         *(steps, batch_size, rate, learning_rate, optimizer, seed),
-        *(validate_every, checkpoint, progress, callback),
+        *(validate_every, checkpoint, progress, callback, retrain),
     )
     return recipe.fit(course, model)

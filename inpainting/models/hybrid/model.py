@@ -11,9 +11,7 @@ from inpainting.images.pixels import Pixels
 from inpainting.model_format import Arrays, Header
 from inpainting.models.compiling import quickly_compiled
 from inpainting.models.hybrid import survey, whole
-from inpainting.models.hybrid.flux import keeping_flux
 from inpainting.models.hybrid.parameters import ROUNDS, WHOLE, grown, to_numbers
-from inpainting.models.hybrid.peaks import keeping_peaks
 from inpainting.models.hybrid.solver import CELL, Numbers, solve
 from inpainting.models.interface import Canvas, Layout
 from inpainting.models.tiles.model import TileModel, checked_like, untrained
@@ -46,13 +44,14 @@ class HybridModel(TileModel):
     def estimate(self, canvas: Canvas) -> Pixels:
         numbers = self.present(self.numbers)
         found = survey.survey(canvas, self.whole_fitter())
+        varies = np.array([units.scale != 0 for units in found.units])[:, None, None]
 
         def solved(view: survey.Survey) -> Pixels:
             problem, advice = survey.posed(view, *_spans(view.data.shape))
             estimate = np.asarray(quickly_compiled(solve)(numbers, problem, advice))
             # No model, however badly trained, may hand back NaN. Nor has it anything to add
             # where all samples are equal.
-            is_sound = np.isfinite(estimate) & (found.scale != 0)
+            is_sound = np.isfinite(estimate) & varies
             estimate = np.where(is_sound, estimate, problem.start + problem.base)
             height, width = view.data.shape[1:]
             return estimate[:, MARGIN : MARGIN + height, MARGIN : MARGIN + width]
@@ -61,18 +60,16 @@ class HybridModel(TileModel):
         if found.related.sum() > len(estimate):
             # Joint channels share the solver's own errors. A transposed run averages them out.
             estimate = (estimate + solved(found.transposed()).mT) / 2
-        estimate = keeping_flux(keeping_peaks(estimate, found), found)
-        return np.asarray(estimate * np.where(found.scale == 0, 1, found.scale) + found.mean)
+        return np.stack([u.values(plane) for u, plane in zip(found.units, estimate, strict=True)])
 
     def numbers(self) -> Numbers:
         return to_numbers(self.parameters, self.offsets)
 
-    def whole_fitter(self) -> Callable[[Pixels, Pixels], whole.Fit]:
-        """Fits a square plane of data, given with its mask."""
+    def whole_fitter(self) -> survey.WholeFitter:
         prior = whole.Prior(**self.parameters[WHOLE])
         circuits = self.present(self._circuits)
-        return lambda data, mask: quickly_compiled(whole.fit)(
-            prior, circuits(len(data)), data, mask
+        return lambda data, mask, own: quickly_compiled(whole.fit)(
+            prior, circuits(len(data)), data, mask, own
         )
 
     def _circuits(self) -> Callable[[int], whole.Circuits]:

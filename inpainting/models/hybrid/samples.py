@@ -1,44 +1,15 @@
-"""What can be read off one channel's samples before any solving: spikes, spread and noise."""
-
-from typing import NamedTuple
+"""What can be read off one channel's samples before any solving: how noisy they are."""
 
 import numpy as np
 
 from inpainting.images import pyramid
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
-from inpainting.images.spikes import spikes
 
 _BLOCK_SAMPLES = 24
 
 N_STATISTICS = 10
-TYPICAL = 2  # The log of the mean roughness over the floor.
 ADJACENT = slice(3, 5)  # The two of them that tell rows from columns.
-
-
-class Samples(NamedTuple):
-    """`values = mean + scale * data` where observed. The sign of `scale` makes skewness positive.
-
-    That sign is what lets layers with a preferred direction follow a negative scaling too.
-    """
-
-    data: Pixels
-    observed: Mask
-    mean: float
-    scale: float
-
-
-def standardised(values: Pixels, observed: Mask) -> Samples:
-    """The samples at zero mean and unit spread, with spikes left out as if unobserved."""
-    observed = observed & ~spikes(values, observed)
-    known = values[observed].astype(np.float64)
-    mean = float(known.mean()) if len(known) else 0.0
-    known -= mean
-    spread = float(np.sqrt(np.mean(known * known))) if len(known) else 0.0
-    scale = -spread if np.sum(known * known * known) < 0 else spread
-    data = np.zeros(values.shape, np.float32)
-    data[observed] = known / (scale or 1)
-    return Samples(data, observed, mean, scale)
 
 
 def roughness(data: Pixels, observed: Mask) -> tuple[float, Pixels]:

@@ -11,7 +11,10 @@ from inpainting.images.arrays import Array
 from inpainting.images.masks import Mask
 from inpainting.images.overview import BLOCK
 from inpainting.images.pixels import Pixels, mirrored
+from inpainting.images.spikes import spikes
 from inpainting.models.hybrid import samples
+from inpainting.models.hybrid.aliases import own_shares
+from inpainting.models.hybrid.units import Units, ramps, slopes, units_of
 from inpainting.models.hybrid.whole import Fit
 from inpainting.models.interface import Canvas
 from inpainting.models.tiles.problem import Image, Problem, pose
@@ -20,7 +23,6 @@ from inpainting.models.tiles.problem import Image, Problem, pose
 SIDES = (64, 256, 512)
 
 N_STATISTICS = samples.N_STATISTICS + 5
-ORDER = -2  # The one that is twice the share of the energy in sharp peaks.
 N_TONES = 3
 
 _GUIDE_SWEEPS, _FAR_BLOCKS = 8, 4
@@ -28,12 +30,14 @@ _GUIDE_SWEEPS, _FAR_BLOCKS = 8, 4
 # Over this many pixels, the whole-canvas fit suffers from joining opposite edges.
 _EDGE_REACH = 12
 
+# `whole.fit`, with its parameters given.
+WholeFitter = Callable[[Pixels, Pixels, Pixels], Fit]
+
 
 class Survey(NamedTuple):
-    """What is known of a canvas before the tiles run. Images are standardised by channel."""
+    """What is known of a canvas before the tiles run. Images are in each channel's `units`."""
 
-    mean: Float[np.ndarray, "channels 1 1"]
-    scale: Float[np.ndarray, "channels 1 1"]
+    units: Sequence[Units]
     data: Image
     observed: Mask
     guide: Float[np.ndarray, "channels down across"]
@@ -74,41 +78,35 @@ def padded(plane: Array, side: int) -> Pixels:
     return np.pad(np.asarray(plane, np.float32), [(0, side - have) for have in plane.shape])
 
 
-def survey(canvas: Canvas, fit_whole: Callable[[Pixels, Pixels], Fit]) -> Survey:
-    parts = zip(canvas.values, canvas.observed, canvas.overview.guide, strict=True)
-    channels = [_channel(*part, fit_whole) for part in parts]
-    mean, scale, data, observed, guide, whole, floor, misfit, statistics = (
-        np.stack(field) for field in zip(*channels, strict=True)
-    )
-    overview = canvas.overview
-    found = Survey(
-        *(mean, scale, data, observed, guide, whole, floor, misfit),
-        *(statistics.T, overview.mixing, overview.related, overview.are_pages),
-    )
+def survey(canvas: Canvas, fit_whole: WholeFitter) -> Survey:
+    values, given, overview = canvas
+    observed = given & ~np.stack([spikes(*pair) for pair in zip(values, given, strict=True)])
     if overview.are_pages:
-        return _on_one_scale(found)
-    return found._replace(mixing=found.mixing * np.where(scale.ravel() < 0, -1, 1).astype("f"))
-
-
-def _on_one_scale(pages: Survey) -> Survey:
-    """What stands still must be equal on every page, which chance in their samples would undo."""
-    counts = pages.observed.sum((1, 2), keepdims=True)
-    weights = (counts / max(int(counts.sum()), 1)).astype(np.float32)
-    mean = np.full_like(pages.mean, np.sum(weights * pages.mean))
-    spread = np.sqrt(np.sum(weights * (pages.scale**2 + (pages.mean - mean) ** 2)))
-    scale = np.full_like(mean, -spread if np.sum(weights * pages.scale) < 0 else spread)
-    unit = np.where(scale == 0, 1, scale)
-    gain, shift = np.where(pages.scale == 0, 1, pages.scale) / unit, (pages.mean - mean) / unit
-    squared = (pages.scale / unit) ** 2
-    return pages._replace(
-        mean=mean,
-        scale=scale,
-        data=(pages.data * gain + shift) * pages.observed,
-        guide=pages.guide * gain + shift,
-        whole=pages.whole * gain + shift,
-        floor=pages.floor * squared + 1e-6,
-        misfit=pages.misfit * squared + 1e-6,
+        units = [units_of(values, observed)] * len(values)
+    else:
+        units = [units_of(*pair) for pair in zip(values[:, None], observed[:, None], strict=True)]
+    parts = zip(units, values, observed, given, overview.guide, strict=True)
+    channels = [_channel(*part, fit_whole) for part in parts]
+    data, guide, whole, floor, misfit, statistics = map(np.stack, zip(*channels, strict=True))
+    signs = np.array([-1 if u.scale < 0 and not overview.are_pages else 1 for u in units], "f")
+    return Survey(
+        *(units, data, observed, guide, whole, floor, misfit, statistics.T),
+        *(overview.mixing * signs, overview.related, overview.are_pages),
     )
+
+
+def for_whole(data: Pixels, observed: Mask) -> tuple[list[Pixels], Pixels, float]:
+    """The planes that `whole.fit` takes, and the plane and the factor that its estimate lacks.
+
+    A circuit joins opposite edges, so any slope between them would ring across the canvas.
+    """
+    count, along = max(np.count_nonzero(observed), 1), ramps(observed)
+    trend = np.tensordot(slopes(data, observed, along).astype(np.float32), along, 1)
+    trend += np.sum((data - trend) * observed) / count
+    left = (data - trend) * observed
+    spread = float(np.sqrt(np.sum(left * left) / count)) or 1.0
+    values, mask = (padded(plane, side_for(data.shape)) for plane in (left / spread, observed))
+    return [values, mask, own_shares(mask)], trend, spread
 
 
 def under(array: Array, rows: range, columns: range) -> Pixels:
@@ -150,27 +148,27 @@ def _nearness_to_edge(span: range, length: int) -> Pixels:
 
 
 def _channel(
-    values: Pixels, given: Mask, guide: Pixels, fit_whole: Callable[[Pixels, Pixels], Fit]
+    units: Units, values: Pixels, observed: Mask, given: Mask, guide: Pixels, fit_whole: WholeFitter
 ) -> tuple[Pixels, ...]:
-    data, observed, mean, scale = samples.standardised(values, given)
-    side = side_for(values.shape)
-    fit = fit_whole(padded(data, side), padded(observed, side))
+    data = np.where(observed, units.data(values), np.float32(0))
+    planes, trend, spread = for_whole(data, observed)
+    fit = fit_whole(*planes)
     floor, statistics = samples.roughness(data, observed)
-    outside = (guide - mean) / (scale or 1)
+    blocks = units.of_blocks()
+    outside = blocks.data(guide[: len(blocks.level), : blocks.level.shape[1]])
     if (observed != given).any():  # The overview was made with the spikes in.
         outside = np.clip(outside, data.min(), data.max())
     guide = _guide(data, observed, outside)
-    whole = np.nan_to_num(
-        np.asarray(fit.estimate)[: len(data), : data.shape[1]], posinf=0, neginf=0
-    )
+    whole = np.asarray(fit.estimate)[: len(data), : data.shape[1]]
+    whole = trend + spread * np.nan_to_num(whole, posinf=0, neginf=0)
     errors = (data - whole)[observed]
     misfit = float(np.sum(errors * errors)) / max(len(errors), 1) + 1e-5
     freedom, order = float(fit.freedom), float(fit.order)
     more = [np.log(misfit / floor), 2 * min(freedom, 2), np.log(freedom + 0.003) / 2 + 1]
     more += [2 * order, np.log(order + 0.003) / 2 + 1]
-    mean_, scale_, floor_, misfit_ = np.array([mean, scale, floor, misfit], "f").reshape(4, 1, 1)
+    floor_, misfit_ = np.array([floor, misfit], "f").reshape(2, 1, 1)
     statistics = np.nan_to_num(np.append(statistics, np.array(more, "f")))
-    return mean_, scale_, data, observed, guide, whole, floor_, misfit_, statistics
+    return data, guide, whole, floor_, misfit_, statistics
 
 
 def _guide(data: Pixels, observed: Mask, outside: Pixels) -> Pixels:
@@ -183,5 +181,5 @@ def _guide(data: Pixels, observed: Mask, outside: Pixels) -> Pixels:
         reached = pyramid.smooth(reached)
     held = reached == 0
     held[1:-1, 1:-1] = False
-    sums = np.where(held, outside[: len(sums), : sums.shape[1]], sums).astype(np.float32)
+    sums = np.where(held, outside, sums).astype(np.float32)
     return pyramid.interpolate(sums, counts + held, _GUIDE_SWEEPS)

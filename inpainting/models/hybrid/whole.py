@@ -80,8 +80,11 @@ def circuits(phases: Float[Array, "2 tied"], side: int) -> Circuits:
 
 
 @numpy_arithmetic
-def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane) -> Fit:
-    """`data` has zero mean and unit spread where it is observed, and is zero elsewhere."""
+def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane, own: Plane) -> Fit:
+    """`data` has zero mean and unit spread where it is observed, and is zero elsewhere.
+
+    `own` is the mask's `aliases.own_shares`.
+    """
     rows, columns = pair
     rate = jnp.maximum(observed.mean(), 1 / observed.size)
     data, observed = (plane[rows.order].T[columns.order] for plane in (data, observed))
@@ -96,6 +99,7 @@ def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane) -> Fit:
     def one_round(state: tuple[Array, ...], biases: tuple[Array, Array]) -> tuple[tuple, None]:
         estimate, spectrum, misfit, ratio = state
         ratio = _signal_to_noise(prior, *biases, spectrum, misfit, ratio, rate)
+        ratio = ratio * own + _TINY
         kept, penalty = ratio / (1 + ratio), 1 / ratio
 
         def descend(state: tuple[Array, ...], _: None) -> tuple[tuple, None]:

@@ -1,6 +1,5 @@
 """Scenes as the hybrid's solver meets them: surveyed by the whole-canvas part, and then cropped."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,11 +10,13 @@ from inpainting.images.overview import overview_of, summarise
 from inpainting.images.pixels import Pixels
 from inpainting.models.hybrid import survey
 from inpainting.models.hybrid.model import MARGIN
-from inpainting.models.hybrid.whole import Fit
 from inpainting.models.interface import Canvas
 from inpainting.training.hybrid.scenes import Scene
 
-ERROR_FLOOR = 2e-4
+ERROR_FLOOR = 2e-5
+
+# Of the usual floor, for a scene whose calm parts must be right too.
+_LOCAL_SHARE = 0.1
 
 # The solver wraps around a crop's edges, so the pixels nearest to them are not scored.
 _INNER = np.s_[:, 5:-5, 5:-5]
@@ -29,20 +30,20 @@ class Surveyed(NamedTuple):
     floor: Pixels
 
 
-def surveyed(
-    scene: Scene, fit_whole: Callable[[Pixels, Pixels], Fit], are_pages: bool = False
-) -> Surveyed:
+def surveyed(scene: Scene, fit_whole: survey.WholeFitter, are_pages: bool = False) -> Surveyed:
     overview = overview_of(summarise(scene.measured, scene.observed), are_pages)
     values = overview.normalised(scene.measured) * scene.observed
     found = survey.survey(Canvas(values, scene.observed, overview), fit_whole)
-    scale = np.where(found.scale == 0, 1, found.scale)
-    truth = (overview.normalised(scene.truth) - found.mean) / scale
-    weights = (scene.scored & (found.scale != 0)).astype(np.float32)
+    pairs = zip(found.units, overview.normalised(scene.truth), strict=True)
+    truth = np.stack([units.data(plane) for units, plane in pairs])
+    scale = np.array([units.scale for units in found.units])
+    weights = (scene.scored & (scale != 0)[:, None, None]).astype(np.float32)
     usual = np.mean(weights * ~found.observed * (found.whole - truth) ** 2, (1, 2))
     usual /= np.maximum(weights.mean((1, 2)), 1e-9)
-    spread = (scale * overview.extent).ravel() ** 2 + 1e-12
-    floor = 0.25 * usual + 0.15 * np.minimum(scene.noise / spread, 1) + ERROR_FLOOR
-    return Surveyed(found, truth, weights, floor.astype(np.float32))
+    noise = np.minimum(scene.noise / ((scale * overview.extent.ravel()) ** 2 + 1e-12), 1)
+    floor = 0.25 * usual + ERROR_FLOOR / _LOCAL_SHARE
+    floor = floor * (_LOCAL_SHARE if scene.is_judged_locally else 1) + 0.15 * noise
+    return Surveyed(found, truth, weights * np.float32(scene.emphasis), floor.astype(np.float32))
 
 
 def crop_spans(canvas: Surveyed, side: int, rng: np.random.Generator) -> list[range]:

@@ -1,4 +1,4 @@
-"""The three stages that train a hybrid model from `qft-tiles`, and the one that fine-tunes it."""
+"""The three stages that train a hybrid model, and the one that fine-tunes it."""
 
 import dataclasses
 import math
@@ -8,6 +8,7 @@ from inpainting.models.catalogue import load_model
 from inpainting.models.compiling import quick_options
 from inpainting.models.hybrid.model import HybridModel, from_tiles
 from inpainting.models.tiles.model import TileModel
+from inpainting.training import data
 from inpainting.training.checkpoints import stage_paths
 from inpainting.training.course import Course
 from inpainting.training.hybrid import examples, tile_stage, whole_stage
@@ -33,14 +34,16 @@ LAYERS_STAGE, CIRCUITS_STAGE = WholeStage(0, 0.015, 0), WholeStage(1, 0.008, 0.0
 
 
 def fit(course: Course, start: HybridModel | None) -> HybridModel:
-    if start is not None:
+    if start is not None and not course.retrains:
         sources = Sources(course.images, course.scans, are_clean=False)
         return _tile_stage(course, start, sources, tile_stage.FINE_TUNING)
     course, sources = set_aside(course)
-    model = from_tiles(cast(TileModel, load_model("qft-tiles")), course.seed)
+    model = start or from_tiles(cast(TileModel, load_model("qft-tiles")), course.seed)
+    began = data.fingerprint(model.parameters)
     for stage in (LAYERS_STAGE, CIRCUITS_STAGE):
         model = fit_whole(course, model, sources, stage)
-    return _tile_stage(course, model, sources, tile_stage.FROM_SCRATCH)
+    model = _tile_stage(course, model, sources, tile_stage.FROM_SCRATCH)
+    return dataclasses.replace(model, training={**model.training, "first_start": began})
 
 
 def set_aside(course: Course) -> tuple[Course, Sources]:

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from inpainting.images import motion, patterns, simulation
+from inpainting.images import motion, paths, patterns, simulation, specimens
 from inpainting.images.holding_out import held_out
 from inpainting.images.masks import Mask, random_mask
 from inpainting.images.pixels import Pixels, to_grey, to_unit_range
@@ -18,12 +18,20 @@ _SIMULATED = {
     "points": simulation.point_sources,
     "surface": simulation.surface,
     "flat": simulation.flat,
+    "waves": specimens.waves,
+    "relief": specimens.relief,
 }
-_PATTERNS = [*patterns.PATTERNS.values(), *[patterns.scan_lines, patterns.grid] * 2]
+_PATTERNS = [*patterns.PATTERNS.values(), *[paths.any_path] * 6]
 
 # Quantiles of the sampling rate. Low rates are the hard ones, and get most of the examples.
 _PHOTOGRAPH_RATES = ([0, 0.14, 0.55, 0.75, 1], [0.006, 0.035, 0.14, 0.4, 0.95])
 _SCAN_RATES = ([0, 0.35, 0.8, 0.94, 1], [0.009, 0.03, 0.14, 0.5, 1.0])
+
+# The share of scans that follow a path, and of simulated ones that are complete, to be denoised.
+_ON_PATHS, _COMPLETE = 0.6, 0.04
+
+# What a defect or an event adds to the weight of its pixels' errors.
+_EMPHASIS = 8.0
 
 
 class Scene(NamedTuple):
@@ -35,6 +43,10 @@ class Scene(NamedTuple):
     scored: Mask
     # The variance of the noise in `measured` that `truth` is free of.
     noise: float = 0.0
+    # How much each pixel's error counts. Least squares alone would give up what is rare and faint.
+    emphasis: Pixels | float = 1.0
+    # Whether a dim region's error counts as much as a bright one's.
+    is_judged_locally: bool = False
 
 
 class Sources(NamedTuple):
@@ -51,7 +63,7 @@ def draw_kind(shares: Mapping[str, float], sources: Sources, rng: Random) -> str
     kinds = [
         kind
         for kind in shares
-        if kind in (*_SIMULATED, "vacancies")
+        if kind in (*_SIMULATED, *_MEASURED)
         or (sources.scans if kind == "scan" else sources.photographs)
     ]
     weights = np.array([shares[kind] for kind in kinds])
@@ -66,8 +78,8 @@ def draw_scene(sources: Sources, kind: str, side: int, rate: float | None, rng: 
         shape = (int(rng.integers(least, side)), int(rng.integers(least, side)))
     if kind == "scan":
         return _real_scan(_chosen(sources.scans, rng), shape, rate, rng)
-    if kind == "vacancies":
-        return _vacancies(shape, rate, rng)
+    if kind in _MEASURED:
+        return _MEASURED[kind](shape, rate, rng)
     if kind in _SIMULATED:
         return _simulated_scan(_SIMULATED[kind](shape, rng), rate, rng)
     crop = to_unit_range(_turned(_cropped(_chosen(sources.photographs, rng), shape, rng), rng))
@@ -115,14 +127,18 @@ def draw_stack(sources: Sources, n_pages: int, side: int, rate: float | None, rn
     spread = truth.std() * (
         log_uniform(0.1, 1.5, rng) if is_noisy else log_uniform(0.005, 0.1, rng)
     )
+    events = motion.events(shape, n_pages, rng) if rng.random() < 0.35 else np.zeros_like(truth)
+    truth += events * max(log_uniform(0.7, 4, rng) * truth.std(), 3 * spread)
     quantile, count = rng.uniform(0.1, 0.8), n_pages if rng.random() < 0.85 else 1
-    if rate is None and rng.random() < 0.1:
-        masks = [patterns.line_hop(shape, rng) for _ in range(count)]
+    if rate is None and rng.random() < 0.2:
+        seed, shifts = rng.integers(2**32), rng.integers(12, size=(count, 2))
+        masks = [np.roll(_path(shape, np.random.default_rng(seed)), s, (0, 1)) for s in shifts]
     else:
         masks = [_mask(shape, rate, _PHOTOGRAPH_RATES, quantile, rng, 0) for _ in range(count)]
     observed = np.broadcast_to(np.stack(masks), truth.shape)
     measured = simulation.with_noise(truth, spread, rng)
-    return Scene(measured, observed, truth, np.ones_like(observed), spread**2)
+    emphasis = 1 + _EMPHASIS / 2 * np.minimum(abs(events), 1)
+    return Scene(measured, observed, truth, np.ones_like(observed), spread**2, emphasis)
 
 
 def _simulated_scan(scene: Pixels, rate: float | None, rng: Random) -> Scene:
@@ -131,19 +147,39 @@ def _simulated_scan(scene: Pixels, rate: float | None, rng: Random) -> Scene:
         is_turned = rng.random() < 0.3
         scene = simulation.with_scan_errors(scene.T if is_turned else scene, rng)
         scene = scene.T if is_turned else scene
-    share = rng.choice([log_uniform(0.01, 0.15, rng), log_uniform(0.1, 3, rng)], p=[0.25, 0.75])
+    share = rng.choice([log_uniform(0.005, 0.15, rng), log_uniform(0.1, 3, rng)], p=[0.35, 0.65])
     spread = log_uniform(0.05, 3, rng) if is_flat else share * scene.std()
+    if rng.random() < 0.15:
+        scene = specimens.tilted(scene, rng)
     measured = simulation.with_noise(scene, spread, rng)
     if rng.random() < 0.25 and not is_flat:
         # A slow detector smears noise along the line. Part of it can then be predicted.
         widths = (rng.uniform(0, 0.6), rng.uniform(0.4, 1.3))
         measured = ndimage.gaussian_filter(measured, widths)
-        observed = _scan_mask(scene.shape, rate, rng)
-        return Scene(measured[None], observed[None], measured[None], ~observed[None])
+        observed = _scan_mask(scene.shape, rate, rng)[None]
+        return Scene(measured[None], observed, measured[None], ~observed, is_judged_locally=True)
     if rng.random() < 0.1:
         measured = simulation.with_hot_pixels(measured, rng)
     observed = _scan_mask(scene.shape, rate, rng)[None]
-    return Scene(measured[None], observed, scene[None], np.ones_like(observed), spread**2)
+    observed |= rate is None and rng.random() < _COMPLETE
+    return Scene(measured[None], observed, scene[None], np.ones_like(observed), spread**2, 1, True)
+
+
+def _counts(shape: Shape, rate: float | None, rng: Random) -> Scene:
+    scene = specimens.counts(shape, rng)[None]
+    measured, observed = rng.poisson(scene).astype(np.float32), _scan_mask(shape, rate, rng)[None]
+    noise = float(np.quantile(scene, 0.2))
+    return Scene(measured, observed, scene, np.ones_like(observed), noise, 1, True)
+
+
+def _dopants(shape: Shape, rate: float | None, rng: Random) -> Scene:
+    """A lattice sampled well enough that an odd atom shows, and must keep its contrast."""
+    scene, where = specimens.doped(shape, rng)
+    spread = log_uniform(0.015, 0.12, rng)
+    measured = simulation.with_noise(scene, spread, rng)[None]
+    observed = _scan_mask(shape, rate, rng, rng.uniform(0.55, 0.92))[None]
+    emphasis = 1 + _EMPHASIS * where[None]
+    return Scene(measured, observed, scene[None], np.ones_like(observed), spread**2, emphasis)
 
 
 def _vacancies(shape: Shape, rate: float | None, rng: Random) -> Scene:
@@ -155,6 +191,10 @@ def _vacancies(shape: Shape, rate: float | None, rng: Random) -> Scene:
     observed = random_mask(measured.shape, rate or log_uniform(0.05, 0.25, rng), rng)
     observed[0, 0, 0] = True
     return Scene(measured, observed, scene[None], np.ones_like(observed), spread**2)
+
+
+# The kinds that choose their own noise and masks.
+_MEASURED = {"vacancies": _vacancies, "dopants": _dopants, "counts": _counts}
 
 
 def _real_scan(scan: Pixels, shape: Shape, rate: float | None, rng: Random) -> Scene:
@@ -170,7 +210,7 @@ def _real_scan(scan: Pixels, shape: Shape, rate: float | None, rng: Random) -> S
     if not given.any():  # The crop missed every sample.
         return _simulated_scan(simulation.flat(shape, rng), rate, rng)
     values = np.where(known, scan, 0)[None]
-    return Scene(values, given[None], values, (known & ~given)[None])
+    return Scene(values, given[None], values, (known & ~given)[None], is_judged_locally=True)
 
 
 def _chosen(images: Sequence[Pixels], rng: Random) -> Pixels:
@@ -188,11 +228,18 @@ def _turned(image: Pixels, rng: Random) -> Pixels:
     return np.rot90(image[:: rng.choice([1, -1])], int(rng.integers(4)))
 
 
-def _scan_mask(shape: tuple[int, ...], rate: float | None, rng: Random) -> Mask:
-    if rate is None and rng.random() < 0.25:
-        band = int(rng.choice([4, 6, 8, 10, 10, 12, 16]))
-        return patterns.line_hop((shape[0], shape[1]), rng, band)
-    return _mask(shape, rate, _SCAN_RATES, rng.random(), rng, 0.08)
+def _scan_mask(
+    shape: tuple[int, ...], rate: float | None, rng: Random, quantile: float | None = None
+) -> Mask:
+    if rate is None and rng.random() < _ON_PATHS:
+        return _path((shape[0], shape[1]), rng)
+    return _mask(shape, rate, _SCAN_RATES, quantile or rng.random(), rng, 0.08)
+
+
+def _path(shape: Shape, rng: Random) -> Mask:
+    observed = paths.any_path(shape, rng)
+    observed[tuple(rng.integers(shape))] |= not observed.any()
+    return observed
 
 
 def _mask(
@@ -201,11 +248,11 @@ def _mask(
     rates: tuple[list[float], list[float]],
     quantile: float,
     rng: Random,
-    pattern_share: float = 0.2,
+    pattern_share: float = 0.25,
 ) -> Mask:
     if rate is None and rng.random() < pattern_share:
         observed = _PATTERNS[rng.choice(len(_PATTERNS))]((shape[0], shape[1]), rng)
     else:
         observed = random_mask(shape, rate or float(np.interp(quantile, *rates)), rng)
-    observed[tuple(rng.integers(shape))] = True
+    observed[tuple(rng.integers(shape))] |= not observed.any()
     return np.asarray(observed)

@@ -18,13 +18,17 @@ from inpainting.training.hybrid.examples import Surveyed, crop_loss, crop_spans,
 from inpainting.training.hybrid.scenes import Sources, draw_kind, draw_scene, draw_stack
 
 FROM_SCRATCH = {
-    "photograph": 50,
-    "noisy": 26,
-    "lattice": 11,
-    "vacancies": 4,
-    "scan": 8,
-    "micrograph": 2,
-    "surface": 2,
+    "photograph": 34,
+    "noisy": 12,
+    "scan": 12,
+    "lattice": 10,
+    "dopants": 8,
+    "waves": 6,
+    "relief": 4,
+    "counts": 4,
+    "vacancies": 3,
+    "micrograph": 3,
+    "surface": 1,
     "points": 2,
     "flat": 2,
 }
@@ -32,10 +36,12 @@ FROM_SCRATCH = {
 FINE_TUNING = {
     "photograph": 80,
     "scan": 80,
-    "lattice": 4,
-    "vacancies": 3,
-    "surface": 3,
-    "points": 2,
+    "lattice": 3,
+    "dopants": 2,
+    "vacancies": 2,
+    "relief": 2,
+    "counts": 2,
+    "points": 1,
     "flat": 2,
 }
 

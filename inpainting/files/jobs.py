@@ -13,14 +13,13 @@ from inpainting.files.gaps import Gaps, MaskSource, Sampled, read_with_gaps
 from inpainting.files.pages import Treatment, fill_picture
 from inpainting.files.picture import Document
 from inpainting.files.report import write_report
+from inpainting.filling.notes import cautions, notes_on, remarks
 from inpainting.filling.tally import Tally
 from inpainting.models.interface import Model
 
 # What other programs keep beside an image: georeferencing, overviews, masks and metadata.
 _APPENDED = (".aux.xml", ".msk", ".ovr", ".xmp")
 _REPLACING = (".tfw", ".tifw", ".pgw", ".jgw", ".wld", ".prj", ".xmp")
-
-_LITTLE_EXPLAINED = 0.1
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class FillJob:
 class Filled(NamedTuple):
     share_observed: float
     warnings: list[str]
-    errors: list[str]  # For each image with gaps, the error to expect there.
+    errors: list[str]  # For each image, the error to expect in its gaps, and notes on the fill.
 
 
 def fill_file(job: FillJob) -> Filled:
@@ -83,6 +82,7 @@ def fill_file(job: FillJob) -> Filled:
     if observed == total and not job.denoise:
         notes.append("no pixel is marked as a gap, so nothing was filled")
     pictures, errors, evidence, title = [], [], None, job.source.name
+    footnotes: Sequence[str] = ()
     for one in sampled:
         where = f"image {one.picture.label}: " if len(sampled) > 1 else ""
 
@@ -95,15 +95,18 @@ def fill_file(job: FillJob) -> Filled:
         )
         picture, tally, found = fill_picture(one, job.gaps, treatment, warn)
         pictures.append(picture)
-        if tally is not None:
-            errors.append(where + _assessment(tally, warn))
+        figures = [where + _assessment(tally)] if tally and tally.gaps.any() else []
+        for caution in cautions(tally) if tally else ():
+            warn(caution)
+        errors += figures + [f"{where}note: {text}" for text in (remarks(tally) if tally else ())]
         if found is not None:
-            evidence, title = found, "\n".join([title, *errors[-1:] * (tally is not None)])
+            evidence, title = found, "\n".join([title, *figures])
+            footnotes = notes_on(tally) if tally else ()
     notes += files.write_document(document, pictures, job.target)
     if beside := _sidecars(job.source):
         notes.append(f"not carried over: the separate file {', '.join(p.name for p in beside)}")
     if job.report is not None and evidence is not None:
-        write_report(evidence, title, job.report)
+        write_report(evidence, title, job.report, footnotes)
     elif job.report is not None:
         notes.append("there is no report, as nothing was filled")
     return Filled(observed / total, list(dict.fromkeys(notes)), errors)
@@ -120,13 +123,8 @@ def _listed(job: FillJob, warn: Callable[[str], None]) -> Document | None:
     return None
 
 
-def _assessment(tally: Tally, warn: Callable[[str], None]) -> str:
+def _assessment(tally: Tally) -> str:
     explained = max(tally.explained(), 0)
-    if explained < _LITTLE_EXPLAINED:
-        warn(
-            "the samples predict little more than their mean does, so the gaps hold little but "
-            "noise or unresolved detail: trust no structure there without more samples"
-        )
     return (
         f"expected error in the gaps {tally.expected_error():.3g} (root mean square), "
         f"{min(explained, 0.999):.1%} of their variance explained"

@@ -28,7 +28,7 @@ class Treatment(NamedTuple):
 
 
 class FilledPicture(NamedTuple):
-    """`tally` is None if there were no gaps."""
+    """`tally` is None if nothing was filled or denoised."""
 
     picture: Picture
     tally: Tally | None
@@ -70,7 +70,7 @@ def fill_picture(
     if not usable.all() and picture.marked is not None:
         marked = picture.from_pages(picture.as_pages(picture.marked) & ~usable)
     result = dataclasses.replace(picture.with_pages(pages), marked=marked)
-    return FilledPicture(result, tally if has_gaps else None, evidence)
+    return FilledPicture(result, tally, evidence)
 
 
 def _inpainted(

@@ -1,6 +1,8 @@
 """Draws what a user needs to judge a fill: the samples, the result, its spectrum and its error."""
 
 import os
+import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -82,12 +84,14 @@ def _mean(values: Pixels, axis: int) -> Pixels:
     return np.asarray(np.ma.masked_invalid(values).mean(axis).filled(np.nan))
 
 
-def write_report(evidence: Evidence, title: str, path: str | os.PathLike[str]) -> None:
+def write_report(
+    evidence: Evidence, title: str, path: str | os.PathLike[str], notes: Sequence[str] = ()
+) -> None:
     with tn.archive.atomic_path(path) as partial:
-        drawn(evidence, title).savefig(partial, dpi=130, format=partial.suffix[1:].lower())
+        drawn(evidence, title, notes).savefig(partial, dpi=130, format=partial.suffix[1:].lower())
 
 
-def drawn(evidence: Evidence, title: str) -> "Figure":
+def drawn(evidence: Evidence, title: str, notes: Sequence[str] = ()) -> "Figure":
     from matplotlib import colormaps  # Slow to import.
     from matplotlib.figure import Figure
 
@@ -96,7 +100,10 @@ def drawn(evidence: Evidence, title: str) -> "Figure":
     extent = (left - 0.5, left + result.shape[1] - 0.5, top + len(result) - 0.5, top - 0.5)
 
     heights = [4.3 * np.clip(len(result) / result.shape[1], 0.6, 1.2)] * 2 + [2.2] * len(profiles)
-    figure = Figure((11, 1 + sum(heights)), layout="constrained")
+    lines = [line for note in notes for line in textwrap.wrap(note, 130, subsequent_indent="   ")]
+    figure = Figure((11, 1 + sum(heights) + 0.2 * len(lines)), layout="constrained")
+    if lines:
+        figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=10, parse_math=False)
     figure.suptitle(title + f"\nShown: {part}" * bool(part), parse_math=False)
     grid = figure.subplots(len(heights), 2, height_ratios=heights)
     grey = colormaps["gray"].with_extremes(bad=_GAP_COLOUR)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from inpainting.filling.blanks import check_blanks
 from inpainting.filling.in_memory import fill_in_memory
+from inpainting.filling.notes import notes_on, warned
 from inpainting.filling.one_canvas import Filled, Request
 from inpainting.images.axes import Arrangement, channel_axes, checked_axes
 from inpainting.images.containers import Contents, is_lazy, mask_for, opened
@@ -33,12 +34,15 @@ class Reconstruction:
         uncertainty: the same for each pixel, and 0 where the pixel was observed.
         explained: the share of the gaps' variance that the fill predicts. Near 0, the samples
             say little more than their mean does.
+        notes: short sentences on what was set aside, corrected or replaced, and on what the
+            samples cannot tell.
     """
 
     image: Any
     expected_error: Any
     uncertainty: Any
     explained: Any
+    notes: Any = ()
 
 
 def inpaint(
@@ -100,7 +104,8 @@ def reconstruct(
 ) -> Reconstruction:
     """`inpaint`, and the error to expect, found by filling again with some samples held out.
 
-    That takes from two to nine times as long. For a Dask array, every field is lazy.
+    That takes up to five times as long, and warns if the samples cannot test much of the fill. For
+    a Dask array, every field is lazy.
     """
     contents = opened(image)
     masks = mask_for(image, observed), mask_for(image, missing)
@@ -108,12 +113,14 @@ def reconstruct(
     request = Request(as_model(model), wanted, bool(denoise), True, True, separate_pages)
     pixels, uncertainty, tally = _fill(request, contents, *masks, axes, channel_axis, progress)
     assert tally is not None
-    error, explained = tally.expected_error(), tally.explained()
     if is_lazy(pixels):
-        from inpainting.filling.lazy import as_number  # Dask is optional.
+        from inpainting.filling.lazy import figures_of  # Dask is optional.
 
-        error, explained = as_number(error), as_number(explained)
-    return Reconstruction(contents.holding(pixels, uncertainty), error, uncertainty, explained)
+        error, explained, notes = figures_of(tally)
+    else:
+        error, explained, notes = warned(tally).expected_error(), tally.explained(), notes_on(tally)
+    image = contents.holding(pixels, uncertainty)
+    return Reconstruction(image, error, uncertainty, explained, notes)
 
 
 def _result_type(array: Any, dtype: DTypeLike | None) -> np.dtype:

@@ -9,6 +9,7 @@ import numpy as np
 from inpainting.filling.blanks import check_blanks
 from inpainting.filling.blocks import Block, blocks
 from inpainting.filling.canvases import Piece, pieces
+from inpainting.filling.notes import notes_on, warned
 from inpainting.filling.one_canvas import Filled, Request, fill_canvas
 from inpainting.filling.tally import Tally
 from inpainting.images.axes import Arrangement
@@ -48,9 +49,14 @@ def fill_lazily(
     )
 
 
-def as_number(delayed: Any) -> Any:
-    """A Dask array of no axes, which `float` computes."""
-    return da.from_delayed(dask.delayed(np.float64)(delayed), (), np.float64)
+def figures_of(tally: Any) -> tuple[Any, Any, Any]:
+    """The error and the share explained, as arrays that `float` computes, and the delayed notes."""
+    tally = dask.delayed(warned)(tally)
+    error, explained = (
+        da.from_delayed(dask.delayed(np.float64)(figure), (), np.float64)
+        for figure in (tally.expected_error(), tally.explained())
+    )
+    return error, explained, dask.delayed(notes_on)(tally)
 
 
 def _spread(mask: Any, arrangement: Arrangement, chunks: Any) -> Any:

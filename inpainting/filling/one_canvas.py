@@ -1,5 +1,6 @@
 """Fills one canvas: normalise, estimate, restore, and if asked, say how well."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,14 +8,18 @@ import numpy as np
 
 from inpainting.filling.blas import one_blas_thread
 from inpainting.filling.canvases import Piece
+from inpainting.filling.check import NO_OBJECTION, checked
 from inpainting.filling.error_map import TOLERANCE, expected_errors
+from inpainting.filling.outliers import outliers, rid_of_outliers
 from inpainting.filling.rounding import rounded
 from inpainting.filling.tally import Tally
+from inpainting.filling.totals import keep_totals
+from inpainting.filling.trials import Trials
 from inpainting.filling.volumes.model import VolumeModel
 from inpainting.images.masks import Mask
 from inpainting.images.overview import Overview
 from inpainting.images.pixels import Pixels, cast_like
-from inpainting.images.spikes import spikes
+from inpainting.images.stabilising import stabiliser_for
 from inpainting.models.interface import Canvas, Model
 
 
@@ -64,15 +69,26 @@ def fill_canvas(
     observed: Mask,
 ) -> Filled:
     """The finished pixels of the piece's window. It is one of `n_pieces` in the image."""
-    inside, sampled = piece.inside, overview.sampled[:, None, None]
+    model, inside, sampled = request.model, piece.inside, overview.sampled[:, None, None]
     gaps = ~observed[inside] & sampled
     result = values[inside].astype(request.dtype)
     if not (gaps.any() or request.denoise or request.assess):
         return Filled(result)
     normalised = overview.normalised(np.where(observed, values, overview.mean))
-    local, squared = overview.under(*piece.spans), np.zeros(gaps.shape, np.float32)
+    samples, is_cube = observed, isinstance(model, VolumeModel) and model.is_cube
+    if model.is_checked or request.assess:
+        samples = observed & ~outliers(normalised, observed, is_cube)
+    canvas = Canvas(normalised, observed, overview.under(*piece.spans))
+    if model.is_checked:
+        canvas = rid_of_outliers(canvas, samples, is_cube)
+    estimate, verdict, rescaled = normalised, NO_OBJECTION, np.zeros(len(values), bool)
+    trials = Trials(normalised, observed, samples, functools.partial(_refilled, model, canvas))
     if (request.denoise and sampled.any()) or gaps.any():
-        estimate = _estimate(request.model, Canvas(normalised, observed, local))
+        estimate = _estimate(model, canvas)
+        if model.is_checked:
+            verdict = checked(trials) if gaps.any() else NO_OBJECTION
+            estimate = verdict.applied(estimate, trials, observed)
+            rescaled = keep_totals(estimate, normalised, observed, samples)
         restored = overview.restored(estimate[inside])
         estimated = (gaps | request.denoise) & sampled
         np.copyto(
@@ -80,27 +96,47 @@ def fill_canvas(
         )
     if not request.assess:
         return Filled(result)
-    samples = observed & ~np.stack([spikes(*p) for p in zip(normalised, observed, strict=True)])
+    squared, untested, between_lines = np.zeros(gaps.shape, np.float32), gaps, gaps
     if gaps.any():
-        low, high = overview.normalised(overview.low), overview.normalised(overview.high)
-
-        def fill(some: Mask) -> Pixels:
-            canvas = Canvas(normalised * some, some, local.remade(normalised, some))
-            return np.clip(_estimate(request.model, canvas), low, high)
-
         # The canvases' own errors of estimation average out in the image's.
         tolerance = TOLERANCE * np.sqrt(n_pieces)
-        estimate = np.clip(estimate, low, high)
-        squared = expected_errors(normalised, observed, samples, estimate, fill, tolerance)[inside]
-        squared *= sampled
+        errors = expected_errors(trials, verdict, _in_range(estimate, overview), tolerance)
+        squared, untested = errors.squared[inside] * sampled, errors.untested[inside] & gaps
+        between_lines = gaps & np.reshape([f.skips_lines for f in trials.folds], (-1, 1, 1))
         if request.dtype.kind != "f":
             squared = squared + gaps * ((result - restored) / overview.scale) ** 2
-    tally = Tally.of(normalised[inside], samples[inside], squared, gaps, overview)
+    tally = Tally.of(
+        *(overview.error_unit, normalised[inside], samples[inside]),
+        gaps=gaps,
+        squared_errors=squared,
+        outliers=(observed & ~samples)[inside] & model.is_checked,
+        replaced=verdict.prevails(values.shape)[inside] & gaps,
+        untested=untested,
+        between_lines=between_lines,
+        compressed=_are_wide(normalised, samples) & (model.is_checked and not is_cube),
+        rescaled=rescaled,
+    )
     if not request.keep_map:
         return Filled(result, None, tally)
-    uncertainty = cast_like(np.sqrt(squared) * overview.extent, request.map_dtype)
+    uncertainty = cast_like(np.sqrt(squared) * overview.error_unit, request.map_dtype)
     uncertainty[~overview.sampled] = np.nan
     return Filled(result, uncertainty, tally)
+
+
+def _are_wide(values: Pixels, samples: Mask) -> Mask:
+    pairs = zip(values, samples, strict=True)
+    return np.array([stabiliser_for(plane[used]).is_marked(plane[used]) for plane, used in pairs])
+
+
+def _refilled(model: Model, canvas: Canvas, some: Mask) -> Pixels:
+    values, given, overview = canvas
+    some = some & given
+    fewer = Canvas(values * some, some, overview.remade(values, some))
+    return _in_range(_estimate(model, fewer), overview)
+
+
+def _in_range(estimate: Pixels, overview: Overview) -> Pixels:
+    return np.clip(estimate, overview.normalised(overview.low), overview.normalised(overview.high))
 
 
 def _estimate(model: Model, canvas: Canvas) -> Pixels:

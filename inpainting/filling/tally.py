@@ -1,4 +1,4 @@
-"""Sums from which an image's expected error follows, however it was cut up."""
+"""Sums from which an image's expected error and notes follow, however it was cut up."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from inpainting.images.masks import Mask
-from inpainting.images.overview import Overview
 from inpainting.images.pixels import Pixels
 
 
@@ -19,14 +18,21 @@ class Tally(NamedTuple):
     samples: Pixels
     sums: Pixels
     squares: Pixels
+    # Counts of what `notes` tells of: samples, gaps, and for the last two, canvases.
+    outliers: Pixels
+    replaced: Pixels
+    untested: Pixels
+    between_lines: Pixels
+    compressed: Pixels
+    rescaled: Pixels
 
     @classmethod
-    def of(
-        cls, values: Pixels, samples: Mask, squared: Pixels, gaps: Mask, overview: Overview
-    ) -> "Tally":
+    def of(cls, extent: Pixels, values: Pixels, samples: Mask, **others: Pixels) -> "Tally":
+        """`others` are the remaining fields, as planes or as one number a channel."""
         known = values * samples
-        planes = (gaps, squared, samples, known, known * known)
-        return cls(overview.extent.ravel(), *(p.sum((1, 2), dtype=np.float64) for p in planes))
+        fields = {"samples": samples, "sums": known, "squares": known * known, **others}
+        sums = {k: v.reshape(len(v), -1).sum(1, dtype=np.float64) for k, v in fields.items()}
+        return cls(extent.ravel(), **sums)
 
     @classmethod
     def of_pieces(cls, parts: Iterable["Tally"]) -> "Tally":
@@ -50,4 +56,5 @@ class Tally(NamedTuple):
         variance = np.maximum(self.squares / count - (self.sums / count) ** 2, 0)
         weights = (self.extent / (self.extent.max() or 1.0)) ** 2
         total = np.sum(weights * variance * self.gaps)
-        return float(1 - np.sum(weights * self.squared_errors) / total) if total else 1.0
+        errors = np.sum(weights * self.squared_errors)
+        return float(1 - errors / total) if total else float(not errors)

@@ -1,75 +1,111 @@
-"""Sets samples aside so that they are as hard to predict as the real gaps are.
+"""Sets samples aside in the way that the gaps are missing, so that they are as hard to predict.
 
-One sample of a line-hop path always has two neighbours, and says little about the pixels between
-the paths. So samples go in square blocks, just large enough to be as far from the rest as gaps are.
+One sample of a path always has two neighbours, and says little about the pixels between the paths.
+So samples go in square blocks, just large enough to be as far from the rest as the gaps are. Where
+whole lines were skipped, whole lines go: each may have an offset of its own.
 """
 
-import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
+from inpainting.images.plain import distances
 
 FOLDS = 8
 
-_BLOCKS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
 # Distances are compared at this quantile, on a window of at most this side.
 _QUANTILE, _ENOUGH, _WINDOW = 0.75, 0.9, 256
 
-# Keeps samples from reaching round to the opposite edge.
-_MARGIN = 64
+# A line is skipped with under this share of the usual samples. A direction's lines go whole if the
+# skipped ones hold this share of the gaps.
+_EMPTY, _SKIPPED = 0.1, 0.3
 
-# A sample counts by this inverse power of its distance. On line-hop scans, a lower one makes the
-# expected error too low, and the nearest sample alone makes it too high.
-_POWER = 5.5
-
-
-def distances(observed: Mask) -> Pixels:
-    """From each pixel to the samples: a little less than to the nearest, the more there are near.
-
-    A pixel beside a line of samples is better known than one as far from the line's end.
-    """
-    from scipy import fft  # Slow to import.
-
-    height, width = observed.shape
-    padded = tuple(fft.next_fast_len(side + _MARGIN, real=True) for side in observed.shape)
-    nearness = fft.irfft2(fft.rfft2(observed.astype(float), padded) * _falloff(padded), padded)
-    least = max(float(max(height, width)) ** -_POWER, 1e-13)  # Above the transform's rounding.
-    return np.asarray(np.maximum(nearness[:height, :width], least) ** (-1 / _POWER), np.float32)
+# Rows and columns, and failing those the diagonals, as the factors of row and column.
+_DIRECTIONS = (((1, 0), (0, 1)), ((1, 1), (1, -1)))
 
 
-@functools.lru_cache(4)
-def _falloff(shape: tuple[int, ...]) -> Pixels:
-    """The spectrum of that inverse power of distance."""
-    down, across = (np.fft.fftfreq(side, 1 / side) ** 2 for side in shape)
-    return np.asarray(np.fft.rfft2(np.maximum(down[:, None] + across, 1) ** (-_POWER / 2)).real)
+class Folds(NamedTuple):
+    """A pixel is in the fold that any plane of `numbers` gives it."""
+
+    numbers: Pixels
+    are_lines: bool
+    # Whether they are single lines because most were skipped, and not a detector's strips.
+    skips_lines: bool = False
+
+    def held(self, fold: int) -> Mask:
+        return np.asarray((self.numbers == fold).any(0))
 
 
-def folds(observed: Mask, rng: np.random.Generator, far: Pixels | None = None) -> Pixels:
-    """Each pixel's fold, from 0 to `FOLDS` - 1. `far` is `distances(observed)`, if it is known."""
+def folds(observed: Mask, rng: np.random.Generator, far: Pixels | None = None) -> Folds:
+    """`FOLDS` of them. `far` is `distances(observed)`, if it is known."""
     gaps = (distances(observed) if far is None else far)[~observed]
     wanted = _ENOUGH * np.quantile(gaps, _QUANTILE) if len(gaps) else 0
-    window = tuple(
-        slice(max(side - _WINDOW, 0) // 2, (side + _WINDOW) // 2) for side in observed.shape
-    )
-    sample = observed[window] if observed[window].mean() > observed.mean() / 4 else observed
-    for block in _BLOCKS:
-        held = sample & (_dealt(sample.shape, block, rng) == 0)
-        if 8 * block > max(observed.shape):
-            break
-        if held.any() and np.quantile(distances(sample & ~held)[held], _QUANTILE) >= wanted:
-            break
-    return _dealt(observed.shape, block, rng)
+    lines = line_ranks(observed)
+
+    def dealt(size: int) -> Folds:
+        if lines:
+            return Folds(_in_turn(lines, size), True, size == 1 and observed.mean() <= 0.5)
+        return Folds(_at_random(observed.shape, size, rng)[None], False)
+
+    most = min(ranks.max() + 1 for ranks in lines) / 4 if lines else max(observed.shape) / 4
+    return _least_enough(dealt, [n for n in _SIZES if n <= max(most, 1)], observed, wanted)
 
 
 def held_out(observed: Mask, rng: np.random.Generator) -> Mask:
     """About one sample in `FOLDS`."""
-    return np.asarray(observed & (folds(observed, rng) == 0))
+    found = folds(observed, rng)
+    return np.asarray(observed & found.held(int(rng.integers(FOLDS)) if found.are_lines else 0))
 
 
-def _dealt(shape: tuple[int, ...], block: int, rng: np.random.Generator) -> Pixels:
-    rows, columns = ((np.arange(side) + rng.integers(block)) // block for side in shape)
+def line_ranks(observed: Mask) -> list[Pixels]:
+    """For each direction in which lines were skipped: how many scanned ones precede each pixel."""
+    height, width = observed.shape
+    for directions in _DIRECTIONS:
+        found = []
+        for down, across in directions:
+            line = np.add.outer(down * np.arange(height), across * np.arange(width))
+            line -= line.min()
+            lengths = np.bincount(line.ravel())
+            counts = np.bincount(line[observed], minlength=len(lengths))
+            rates = counts / lengths
+            is_scanned = rates > _EMPTY * np.sum(rates * counts) / max(counts.sum(), 1)
+            gaps = lengths - counts
+            if gaps[~is_scanned].sum() > _SKIPPED * gaps.sum() and is_scanned.sum() >= FOLDS:
+                found.append(np.maximum(np.cumsum(is_scanned) - 1, 0)[line])
+        if found:
+            return found
+    return []
+
+
+def _least_enough(
+    dealt: Callable[[int], Folds], sizes: Sequence[int], observed: Mask, wanted: float
+) -> Folds:
+    window: tuple[slice, ...] = tuple(
+        slice(max(side - _WINDOW, 0) // 2, (side + _WINDOW) // 2) for side in observed.shape
+    )
+    if observed[window].mean() <= observed.mean() / 4:
+        window = np.s_[:, :]
+    for size in sizes:
+        found = dealt(size)
+        held = (observed & found.held(0))[window]
+        away = distances(observed[window] & ~held)[held]
+        if len(away) and np.quantile(away, _QUANTILE) >= wanted:
+            break
+    return found
+
+
+def _in_turn(lines: Sequence[Pixels], size: int) -> Pixels:
+    """Bands of lines. Neighbours are far apart in turn, and fold 0 is not at the edge."""
+    count = FOLDS * len(lines)
+    return np.stack([(3 * (ranks // size - 2)) % count for ranks in lines]).astype(np.uint8)
+
+
+def _at_random(shape: tuple[int, ...], size: int, rng: np.random.Generator) -> Pixels:
+    rows, columns = ((np.arange(side) + rng.integers(size)) // size for side in shape)
     hands = rng.integers(FOLDS, size=(rows[-1] + 1, columns[-1] + 1), dtype=np.uint8)
     return np.asarray(hands[rows][:, columns])

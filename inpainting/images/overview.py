@@ -67,6 +67,11 @@ class Overview:
         """What values are divided by."""
         return _scale(self.low, self.high)
 
+    @property
+    def error_unit(self) -> Pixels:
+        """`extent`, or where the samples are all equal, their size."""
+        return np.where(self.extent > 0, self.extent, np.where(self.mean != 0, abs(self.mean), 1))
+
     def normalised(self, values: Pixels) -> Pixels:
         result: Pixels = (values - self.mean) / self.scale
         return result.astype(np.float32)

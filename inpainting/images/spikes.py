@@ -1,8 +1,10 @@
 """Finds hot pixels, cosmic rays and other outliers among an image's samples.
 
-A *suspect* stands far out of its surroundings. What is real has flanks: the samples next to it
-rise with it, and levels between it and the background occur. An outlier has none.
+A *suspect* stands far out of its surroundings. What is real is borne out: the samples next to it
+rise with it, and levels between it and the background occur. An outlier is alone or thin.
 """
+
+import functools
 
 import numpy as np
 
@@ -13,10 +15,11 @@ from inpainting.images.pixels import Pixels
 _BLOCK_SAMPLES = 25
 # A suspect is this many spans outside the quartiles around it: about 7 sigma of Gaussian noise.
 _TALL = 2.5
-# A neighbour bears a suspect out from the first share of its height, and is a flank to the second.
-_FLANK = (0.1, 0.8)
-# Suspects are features if this share of their closest neighbours bears them out, and this many.
-_BORNE_OUT, _LEAST_BORNE_OUT = 0.3, 3
+# A neighbour bears a sample out if it has this share of its height, and stands a span out.
+_SUPPORT = 0.1
+# Suspects are features if their closest neighbours pass the quartile on their side this often, and
+# clearly more often than by chance. One is still an outlier if none of so many does.
+_RAISED, _CHANCE, _REFUTING = 0.35, 0.15, 4
 # Nothing lies in a factor of this below an outlier, unless as many share its level as text would.
 _CLIFF, _CROWD = 10.0, 0.01
 # Every pixel of a hot cluster or a cosmic ray has the background within this distance.
@@ -29,29 +32,79 @@ def spikes(values: Pixels, observed: Mask) -> Mask:
     found, count = np.zeros(values.shape, bool), np.count_nonzero(observed)
     if count < _LEAST_SAMPLES:
         return found
-    spacing = np.sqrt(observed.size / count)
-    low, middle, high = _quartiles(values, observed, round(spacing * np.sqrt(_BLOCK_SAMPLES)))
+    side = round(np.sqrt(_BLOCK_SAMPLES * observed.size / count))
+    low, middle, high = _quartiles(values, observed, side)
     known = values[observed]
-    span = np.maximum(high - low, _usual_span(high - low, known))
+    usual = _usual_span(high - low, known)
+    span = np.maximum(high - low, usual)
     is_suspect = np.maximum(known - high, low - known) > _TALL * span
     if not is_suspect.any():
         return found
-    rows, columns = (axis[is_suspect] for axis in np.nonzero(observed))
-    heights, span = (known - middle)[is_suspect], span[is_suspect]
-    around, distances = _neighbours(values, observed, rows, columns, spacing)
-    shares = (around - middle[is_suspect, None]) / heights[:, None]
-    bears_out = shares > np.maximum(_FLANK[0], span / abs(heights))[:, None]
-    distances = np.where(np.isnan(around), np.inf, distances)
-    are_features = _are_features(bears_out, distances)
-    is_broad = (bears_out.sum(1) >= 2) & (bears_out | (distances > _THIN)).all(1)
-    is_real = are_features | is_broad | ((bears_out & (shares < _FLANK[1])).sum(1) >= 2)
-    sizes = abs(known - np.median(known))
-    ordinary, sizes = sizes[~is_suspect].max(), sizes[is_suspect]
-    beyond = sizes > _ceiling(sizes[is_broad].max(initial=ordinary), sizes[is_real])
-    if not are_features or (beyond & bears_out.any(1)).sum() < _CROWD * count:
-        is_real &= ~beyond
-    found[rows, columns] = ~is_real
+    suspects = _Surroundings(values, observed, is_suspect, middle, span)
+    is_raised = suspects.beyond(np.where(known > middle, high, low)[is_suspect])
+    are_features = _are_features(is_raised[suspects.closest])
+    is_outlier = np.zeros(count, bool)
+    is_outlier[is_suspect] = suspects.are_alone() & (
+        suspects.refute(is_raised) | (not are_features)
+    )
+
+    # Outliers that lie side by side bear each other out, and are known by their level.
+    sizes = known - np.median(known)
+    is_sure = ~is_suspect
+    is_sure[is_suspect] = suspects.are_broad()
+    is_doubted = _over_a_cliff(abs(sizes), is_sure, ~is_outlier)
+    is_doubted &= not are_features or (is_doubted & ~is_outlier).sum() < _CROWD * count
+    if is_outlier.any():
+        is_doubted |= _outvoted(sizes, is_outlier)
+    if is_doubted.any():
+        doubted = _Surroundings(values, observed, is_doubted, known - sizes, np.full(count, usual))
+        is_outlier[is_doubted] |= ~doubted.are_broad()
+    found[observed] = is_outlier
     return found
+
+
+class _Surroundings:
+    """The neighbours of the `chosen` samples, one row for each. The last three are by sample."""
+
+    def __init__(
+        self, values: Pixels, observed: Mask, chosen: Mask, background: Pixels, span: Pixels
+    ) -> None:
+        reach = int(np.clip(0.5 + 1.5 * np.sqrt(observed.size / len(chosen)), _THIN, _MOST_REACH))
+        down, across = np.indices((2 * reach + 1,) * 2).reshape(2, -1)
+        distances = np.hypot(down - reach, across - reach)
+        near = (distances > 0) & (distances <= reach)
+        padded = np.pad(np.where(observed, values, np.nan), reach, constant_values=np.nan)
+        rows, columns = (axis[chosen, None] for axis in np.nonzero(observed))
+        self.around = padded[rows + down[near], columns + across[near]]
+        self.distances = np.where(np.isnan(self.around), np.inf, distances[near])
+        heights = (values[observed] - background)[chosen, None]
+        self.signs, self.span = np.sign(heights), span[chosen, None]
+        self.rises = (self.around - background[chosen, None]) * self.signs
+        self.bear_out = self.rises > np.maximum(_SUPPORT * abs(heights), self.span)
+
+    @functools.cached_property
+    def closest(self) -> Mask:
+        """The neighbours that are as near as a third of these samples have one."""
+        nearest = self.distances.min(1)
+        nearest = nearest[np.isfinite(nearest)]
+        return np.asarray(self.distances <= (np.quantile(nearest, 1 / 3) if len(nearest) else 0))
+
+    def beyond(self, levels: Pixels) -> Mask:
+        return np.asarray((self.around - levels[:, None]) * self.signs > 0)
+
+    def are_alone(self) -> Mask:
+        """One neighbour may rise by chance, unless it is tall too."""
+        is_paired = (self.bear_out & (self.rises > _TALL * self.span)).any(1)
+        return np.asarray((self.bear_out.sum(1) < 2) & ~is_paired)
+
+    def are_broad(self) -> Mask:
+        """Whether the background is nowhere near, and most neighbours rise too."""
+        support, count = self.bear_out.sum(1), np.isfinite(self.distances).sum(1)
+        is_thin = (~self.bear_out & (self.distances <= _THIN)).any(1)
+        return np.asarray((support > np.maximum(count / 2, 2)) & ~is_thin)
+
+    def refute(self, is_raised: Mask) -> Mask:
+        return np.asarray((self.closest.sum(1) >= _REFUTING) & ~(is_raised & self.closest).any(1))
 
 
 def _quartiles(values: Pixels, observed: Mask, side: int) -> tuple[Pixels, Pixels, Pixels]:
@@ -74,40 +127,31 @@ def _quartiles(values: Pixels, observed: Mask, side: int) -> tuple[Pixels, Pixel
 
 
 def _usual_span(spans: Pixels, known: Pixels) -> float:
-    """Sparse counts have no span between their quartiles, and one count stands in for it."""
-    if usual := float(np.median(np.nan_to_num(spans))):
+    """Low counts have little or no span between their quartiles, and two counts stand in for it."""
+    usual, steps = float(np.median(np.nan_to_num(spans))), abs(known - np.median(known))
+    if len(steps := steps[steps > 0]) <= 2:
         return usual
-    steps = abs(known - np.median(known))
-    return float(np.median(steps[steps > 0])) if np.count_nonzero(steps) > 2 else 0.0
+    return max(usual, 2 * float(steps.min() if usual else np.median(steps)))
 
 
-def _neighbours(
-    values: Pixels, observed: Mask, rows: Pixels, columns: Pixels, spacing: float
-) -> tuple[Pixels, Pixels]:
-    """The values around each place, with NaN in the gaps, and their distances from it."""
-    reach = int(min(0.5 + 1.5 * spacing, _MOST_REACH))
-    down, across = np.indices((2 * reach + 1,) * 2).reshape(2, -1)
-    distances = np.hypot(down - reach, across - reach)
-    near = (distances > 0) & (distances <= reach)
-    padded = np.pad(np.where(observed, values, np.nan), reach, constant_values=np.nan)
-    return padded[rows[:, None] + down[near], columns[:, None] + across[near]], distances[near]
+def _are_features(is_raised: Mask) -> bool:
+    """Whether the suspects are like stars or atoms, many of which only one sample catches."""
+    count, by_chance = len(is_raised), _CHANCE * len(is_raised)
+    return bool(is_raised.sum() > max(_RAISED * count, by_chance + 3 * np.sqrt(by_chance)))
 
 
-def _are_features(bears_out: Mask, distances: Pixels) -> bool:
-    """Whether the suspects are like stars or atoms, judged by those with the closest neighbours.
-
-    Many of those are caught by one sample only, which is no reason to doubt them.
-    """
-    nearest = distances.min(1)
-    if not np.isfinite(nearest).any():
-        return False
-    close = distances <= np.quantile(nearest[np.isfinite(nearest)], 1 / 3)
-    borne_out = bears_out[close]
-    return bool(borne_out.sum() >= max(_BORNE_OUT * len(borne_out), _LEAST_BORNE_OUT))
-
-
-def _ceiling(ordinary: float, sizes: Pixels) -> float:
-    """The greatest size that steps of under `_CLIFF` lead up to, from an ordinary one."""
-    steps = np.append(ordinary, np.sort(sizes[sizes > ordinary]))
+def _over_a_cliff(sizes: Pixels, is_sure: Mask, is_kept: Mask) -> Mask:
+    """The sizes that no steps of under `_CLIFF` lead up to, from the greatest that is sure."""
+    ordinary = sizes[is_sure].max(initial=0)
+    steps = np.append(ordinary, np.sort(sizes[is_kept & (sizes > ordinary)]))
     is_last = np.append(steps[1:] > _CLIFF * steps[:-1], True)
-    return float(steps[is_last.argmax()])
+    return np.asarray(sizes > steps[is_last.argmax()])
+
+
+def _outvoted(sizes: Pixels, is_outlier: Mask) -> Mask:
+    """The samples of each octave, on either side of the median, that holds mostly outliers."""
+    octaves = np.frexp(sizes)[1]
+    bands = 2 * (octaves - octaves.min()) + (sizes > 0)
+    return np.asarray(
+        (2 * np.bincount(bands, is_outlier) > np.bincount(bands))[bands] & (sizes != 0)
+    )

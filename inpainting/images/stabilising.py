@@ -39,6 +39,10 @@ class Stabiliser(NamedTuple):
             )
         return np.asarray(self._clipped(values) + bent)
 
+    def is_marked(self, values: Pixels) -> bool:
+        """Whether any of these is over twice as far out as the knee, and so changed by much."""
+        return bool((abs(values - self.centre) > 2 * self.knee).any())
+
     def _clipped(self, values: Pixels) -> Pixels:
         return np.clip(values, self.centre - self.knee, self.centre + self.knee)
 

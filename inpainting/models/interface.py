@@ -54,6 +54,9 @@ class Model(abc.ABC):
     # Whether its estimate of an observed pixel is that pixel less its noise.
     denoises: ClassVar[bool] = False
 
+    # Whether outliers are set aside for it, and a plain interpolation may overrule it.
+    is_checked: ClassVar[bool] = False
+
     # Whether it can take pages for channels, and the noisy components of a cube.
     fills_volumes: ClassVar[bool] = False
 

@@ -1,55 +1,18 @@
-"""What training earns on scans: the whole-canvas circuits, and fine-tuning without complete images.
+"""What fine-tuning earns on scans that were never complete.
 
-python -m tests.benchmarks.scan_training circuits SHARED_FOLDER [RATE ...]
-python -m tests.benchmarks.scan_training fine_tuning SHARED_FOLDER
+python -m tests.benchmarks.scan_training SECTIONS.npy
+
+The file is a stack of serial sections, as (page, y, x).
 """
 
-import argparse
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from inpainting import inpaint, load_model, train
-from inpainting.files.folders import read_images, split_paths
 from inpainting.images import simulation
 from inpainting.images.masks import random_mask
-from inpainting.models.hybrid.model import from_tiles
-from inpainting.models.hybrid.parameters import WHOLE
-from inpainting.models.hybrid.samples import standardised
-from inpainting.models.hybrid.survey import padded
-from inpainting.training import data
-from inpainting.training.course import Course
-from inpainting.training.hybrid import recipe
-from tests.benchmarks.scans import protocol
-
-
-def circuits(shared, *rates):
-    """The first two stages, with the circuits trained at each rate in the second."""
-    rules = protocol(argparse.Namespace(path=shared))
-
-    def images(*folders):
-        paths = [path for name in folders for path in split_paths(shared / "data" / name, "train")]
-        return data.with_gaps(read_images(paths, print), "training")
-
-    sets = images("train", "more_train"), images("scans/train")
-    course = Course("qft-hybrid", *sets, [], recipe.WHOLE_STEPS, 2, None, 0, None, 0)
-    course, sources = recipe.set_aside(course)
-    start = from_tiles(load_model("qft-tiles"))
-    start = recipe.fit_whole(course, start, sources, recipe.LAYERS_STAGE)
-    for rate in map(float, rates or (0, recipe.CIRCUITS_STAGE.circuit_rate)):
-        stage = recipe.CIRCUITS_STAGE._replace(circuit_rate=rate)
-        model = recipe.fit_whole(course, start, sources, stage)
-        found = {kind: [] for kind in rules.MASKS}
-        for seed, scan in enumerate(np.squeeze(scan) for scan in course.validation):
-            for kind, scores in found.items():
-                samples = standardised(scan, seen := rules.mask(kind, scan.shape, seed))
-                fit = model.whole_fitter()(padded(samples.data, 512), padded(samples.observed, 512))
-                estimate = np.asarray(fit.estimate)[: len(scan), : scan.shape[1]]
-                scores.append(rules.score(estimate * samples.scale + samples.mean, scan, seen))
-        moved = model.parameters[WHOLE]["phases"] - start.parameters[WHOLE]["phases"]
-        cells = " | ".join(f"{np.mean(scores):.2f}" for scores in found.values())
-        print(f"| {rate:g} | {cells} | {abs(moved).max():.3f} |", flush=True)
+from tests.benchmarks.protocols import score
 
 
 def rings(seed):
@@ -60,10 +23,9 @@ def rings(seed):
     return 2 * (outer - inner) + rng.normal(0, 0.12, shape)
 
 
-def fine_tuning(shared):
+def fine_tuning(path):
     """Only a tenth of each training scan is ever seen. Other scans of its kind are scored."""
-    score = protocol(argparse.Namespace(path=shared)).score
-    cubes = np.load(shared / "data/cubes/isbi2012_sstem.npy").astype(np.float32)
+    cubes = np.load(path).astype(np.float32)
     kinds = {
         "simulated vesicles": (
             [rings(seed) for seed in range(16)],
@@ -83,6 +45,4 @@ def fine_tuning(shared):
 
 
 if __name__ == "__main__":
-    {"circuits": circuits, "fine_tuning": fine_tuning}[sys.argv[1]](
-        Path(sys.argv[2]), *sys.argv[3:]
-    )
+    fine_tuning(sys.argv[1])

@@ -1,16 +1,13 @@
-"""The default model on scans, on noise and on defects.
+"""The default model on photographs, on noise and on defects. For real scans, see `trust`.
 
-python -m tests.benchmarks.scans scores|errors|set11|noisy|speed SHARED_FOLDER [--model M]
-python -m tests.benchmarks.scans invention
+python -m tests.benchmarks.scans set11 SET11_FOLDER [--model M]
+python -m tests.benchmarks.scans noisy|speed KODAK_FOLDER [--model M]
+python -m tests.benchmarks.scans invention [--noise 0.05]
 python -m tests.benchmarks.scans picture figures/lattice.png
 python -m tests.benchmarks.scans report figures/report.png
-
-The folder holds the protocol, scan_peers.py, and under data/ the images and the peers' scores.
 """
 
 import argparse
-import csv
-import runpy
 import tempfile
 from pathlib import Path
 
@@ -26,49 +23,12 @@ from inpainting.images.simulation import vacancies
 from tests.benchmarks.timing import seconds
 
 
-def protocol(options):
-    return argparse.Namespace(**runpy.run_path(str(options.path / "scan_peers.py")))
-
-
 def grey_images(folder):
     return [np.array(Image.open(path).convert("L")) / 255 for path in sorted(folder.iterdir())]
 
 
-def scores(options):
-    rules, leads = protocol(options), {}
-    with open(options.path / "data/scans/peer_scores.csv") as file:
-        peers = {(row["scan"], row["mask"]): row for row in csv.DictReader(file)}
-    for name, kind, scan, seen in rules.cases(options.path / "data/scans/test"):
-        ours = rules.score(inpaint(scan * seen, observed=seen, model=options.model), scan, seen)
-        best = max(float(peers[name, kind][peer]) for peer in rules.PEERS)
-        leads.setdefault(name.split("_")[0], {}).setdefault(kind, []).append((ours, ours - best))
-    for group, by_mask in leads.items():
-        for kind, pairs in {**by_mask, "all": np.concatenate(list(by_mask.values()))}.items():
-            ours, lead = np.transpose(pairs)
-            print(
-                f"{group}, {kind}: {ours.mean():.2f} dB, {lead.mean():+.2f} against the best peer "
-                f"(least {lead.min():+.2f}, ahead on {(lead > 0).sum()} of {len(lead)})"
-            )
-
-
-def errors(options):
-    found = {}
-    for name, kind, scan, seen in protocol(options).cases(
-        options.path / "data/scans" / options.split
-    ):
-        result = reconstruct(scan * seen, observed=seen, model=options.model)
-        error = abs(result.image - scan)[~seen]
-        ratio = result.expected_error / np.sqrt(np.mean(error.astype(float) ** 2))
-        covered = np.mean(error <= 2 * result.uncertainty[~seen])
-        print(f"{name}, {kind}: {ratio:.2f} of the true error, {covered:.1%} covered", flush=True)
-        found.setdefault(kind, []).append((abs(ratio - 1) <= 0.2, 0.9 <= covered <= 0.99))
-    for kind, passes in found.items():
-        close, fair = np.sum(passes, 0)
-        print(f"{kind}: of {len(passes)}, {close} within 20%, and {fair} with 90 to 99% covered")
-
-
 def set11(options):
-    images = grey_images(options.path / "data/set11")
+    images = grey_images(options.path)
     for rate in (0.5, 0.3, 0.1):
         cases = [(x, random_mask(x.shape, rate, i)) for i, x in enumerate(images)]
         mean = np.mean([psnr(x, inpaint(x * o, observed=o, model=options.model)) for x, o in cases])
@@ -76,7 +36,7 @@ def set11(options):
 
 
 def noisy(options):
-    images = list(enumerate(grey_images(options.path / "data/kodak")))[::4]
+    images = list(enumerate(grey_images(options.path)))[::4]
     for rate in (0.2, 0.5):
         found = []
         for index, image in images:
@@ -102,7 +62,10 @@ def invention(options):
             for seed in range(4):
                 rng = np.random.default_rng(seed)
                 lattice, places = vacancies(shape, rng, period, 0.04)
-                scan, seen = lattice + rng.normal(0, 0.05, shape), random_mask(shape, rate, rng)
+                scan, seen = (
+                    lattice + rng.normal(0, options.noise, shape),
+                    random_mask(shape, rate, rng),
+                )
                 fill = inpaint(scan, observed=seen, model=options.model)
                 heights += list(fill[tuple(places.round().astype(int).T)])
             cells.append(f"{np.mean(heights):.2f} ({np.mean(np.less(heights, 0.3)):.0%})")
@@ -110,7 +73,7 @@ def invention(options):
 
 
 def speed(options):
-    image = centre_crop(grey_images(options.path / "data/kodak")[0], (512, 512))
+    image = centre_crop(grey_images(options.path)[0], (512, 512))
     seen = random_mask(image.shape, 0.1, 0)
     calls = {
         "inpaint, qft-tiles": lambda: inpaint(image, observed=seen, model="qft-tiles"),
@@ -162,13 +125,11 @@ def report(options):
 
 
 if __name__ == "__main__":
-    parts = {
-        p.__name__: p for p in (scores, errors, set11, noisy, invention, speed, picture, report)
-    }
+    parts = {p.__name__: p for p in (set11, noisy, invention, speed, picture, report)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("path", type=Path, nargs="?")
     parser.add_argument("--model", default="default")
-    parser.add_argument("--split", default="test", help="for errors: train, to choose on")
+    parser.add_argument("--noise", type=float, default=0.05, help="for invention, in atoms")
     arguments = parser.parse_args()
     parts[arguments.part](arguments)

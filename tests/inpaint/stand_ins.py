@@ -40,4 +40,4 @@ def with_core(side):
 class SmoothVolumes(Smooth):
     """Takes the path of stacks and cubes."""
 
-    joint_channels, fills_volumes, denoises = 6, True, True
+    joint_channels, fills_volumes, denoises, is_checked = 6, True, True, True

@@ -11,8 +11,11 @@ import numpy as np
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
-# A place's own evidence counts once it is this many times the usual.
-_USUAL = 6.0
+# A place's own evidence starts to count, and counts in full, at these multiples of the usual.
+_USUAL = (3.0, 6.0)
+# Noise in the neighbours flattens the slope with which they predict a sample. From this slope on,
+# what they show is kept at its full height, which least squares would shrink.
+_CLEAR = 0.6
 _FAR, _PLANES_AT_ONCE = 0.02, 32
 
 
@@ -75,7 +78,6 @@ def _gated(values: Pixels, mask: Pixels, sums: Pixels, counts: Pixels, width: fl
     agreement, power = (blurred(others * factor, 1.5 * width) for factor in (values, others))
     usual = power.mean((1, 2), keepdims=True) + 1e-20
     overall = np.clip(agreement.mean((1, 2), keepdims=True) / usual, 0, 1)
-    trust = power * power
-    trust /= trust + (_USUAL * usual) ** 2 + 1e-30
-    local = np.clip(agreement / (power + 1e-3 * usual), 0, 1)
+    trust = np.clip((power / usual - _USUAL[0]) / (_USUAL[1] - _USUAL[0]), 0, 1)
+    local = np.clip(agreement / (power + 1e-3 * usual) / _CLEAR, 0, 1)
     return np.asarray((overall + trust * (local - overall)) * around / weight)

@@ -8,6 +8,7 @@ import numpy as np
 from inpainting.filling.canvases import even_runs
 from inpainting.filling.volumes import pages
 from inpainting.filling.volumes.cubes import fill_cube
+from inpainting.filling.volumes.scales import to_one_scale
 from inpainting.images.masks import Mask
 from inpainting.images.overview import BLOCK, overview_of, summarise
 from inpainting.images.pixels import Pixels
@@ -28,7 +29,11 @@ class VolumeModel(Model):
 
     kind = "volume"
     joint_channels = None
-    denoises = True
+    denoises = is_checked = True
+
+    @property
+    def is_cube(self) -> bool:
+        return self.shape[-1] > (self.inner.joint_channels or self.shape[-1])
 
     @property
     def n_parameters(self) -> int:
@@ -50,14 +55,14 @@ class VolumeModel(Model):
 
     def estimate(self, canvas: Canvas) -> Pixels:
         channels, plane = self.shape[-1], canvas.values.shape[1:]
-        if channels > (self.inner.joint_channels or channels):
+        if self.is_cube:
             values, observed = (array.reshape(-1, channels, *plane) for array in canvas[:2])
-            gain, shift = _to_one_scale(canvas, channels)
+            gain, shift = to_one_scale(canvas.overview, channels)
             values = values if len(values) == 1 else (values * gain + shift) * observed
             if (cube := fill_cube(values, observed, self._components)) is not None:
                 cube -= shift
                 cube /= gain
-                return _keeping_totals(cube.reshape(canvas.values.shape), canvas)
+                return cube.reshape(canvas.values.shape)
         return self._planes(canvas, channels, are_related=True)
 
     def _components(self, planes: Pixels, observed: Mask) -> Pixels:
@@ -94,23 +99,3 @@ def _likest_lines(canvas: Canvas, planes: Pixels) -> list[tuple[Pixels, Pixels]]
             lines = np.moveaxis(planes, axis, -1).reshape(-1, length)
             choices.append([(i, pages.links(canvas.values[i], canvas.observed[i])) for i in lines])
     return max(choices, key=lambda lines: np.mean([linked for _, linked in lines]), default=[])
-
-
-def _to_one_scale(canvas: Canvas, channels: int) -> tuple[Pixels, Pixels]:
-    """The gain and the shift that put each channel in the same units on every page."""
-    overview = canvas.overview
-    extent, mean = (array.reshape(-1, channels, 1, 1) for array in (overview.extent, overview.mean))
-    unit = np.where(extent.max(0) > 0, extent.max(0), 1)
-    reference = np.take_along_axis(mean, extent.argmax(0)[None], 0)
-    return np.maximum(extent / unit, 1e-6).astype("f"), ((mean - reference) / unit).astype("f")
-
-
-def _keeping_totals(estimate: Pixels, canvas: Canvas) -> Pixels:
-    """Cutting an estimate of sparse counts off at zero would add to them, so the rest gives way."""
-    low = canvas.overview.normalised(canvas.overview.low)
-    estimate -= low
-    wanted = np.maximum(estimate.sum((1, 2), keepdims=True), 0)
-    np.maximum(estimate, 0, out=estimate)
-    estimate *= wanted / (estimate.sum((1, 2), keepdims=True) + 1e-20)
-    estimate += low
-    return estimate

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from inpainting.filling.volumes import detail
+from inpainting.filling.volumes.scales import to_one_scale
 from inpainting.images.masks import Mask
 from inpainting.images.overview import page_links
 from inpainting.images.pixels import Pixels
@@ -73,7 +74,7 @@ def fill_pages(model: Model, canvas: Canvas, linked: Pixels) -> tuple[Pixels, Pi
 
 def _together(model: Model, canvas: Canvas) -> Pixels:
     values, observed, overview = canvas
-    gain, shift = _to_one_scale(canvas)
+    gain, shift = _exposures(canvas)
     mixing, related = page_links(len(values))
     shared = dataclasses.replace(
         overview,
@@ -86,12 +87,10 @@ def _together(model: Model, canvas: Canvas) -> Pixels:
     return np.asarray((estimate - shift) / gain)
 
 
-def _to_one_scale(canvas: Canvas) -> tuple[Pixels, Pixels]:
-    """The gain and the shift for each page, which comes normalised by its own range."""
+def _exposures(canvas: Canvas) -> tuple[Pixels, Pixels]:
+    """The gain and the shift that make the pages alike: their units', unless they flicker."""
     values, observed, overview = canvas
-    unit = overview.extent.max() or 1.0
-    gain = np.maximum(overview.extent / unit, 1e-6)
-    shift = (overview.mean - overview.mean[0]) / unit
+    gain, shift = (array.reshape(-1, 1, 1) for array in to_one_scale(overview))
     mean, spread = (f(values, (1, 2), keepdims=True, where=observed) for f in (np.mean, np.std))
     levels, spreads = (mean * gain + shift).ravel(), (spread * gain).ravel()
     steps = np.maximum(abs(np.diff(levels)), abs(np.diff(spreads)))

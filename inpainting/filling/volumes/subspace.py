@@ -18,6 +18,9 @@ _STANDS_OUT, _MOST_RARE = 5.0, 3
 # Components of like strength are arbitrary blends of unrelated images, which fill better apart.
 _ALIKE, _CLEAR = 0.1, 10.0
 
+# The deviations, in channels, of the peaks that are looked for in what the components leave.
+_PEAK_WIDTHS = (1.5, 0)
+
 
 def fill_in_subspace(
     values: Pixels, observed: Mask, fill: Callable[[Pixels], Pixels]
@@ -45,8 +48,9 @@ def fill_in_subspace(
     squares = (left * left).sum((0, 2, 3), keepdims=True) / observed.sum()
     guess[:, is_real] += left * np.maximum(1 - 1 / np.maximum(squares, left * left / 16 + 1e-9), 0)
     guess += ((scores - guess) * observed).sum((0, 2, 3), keepdims=True) / observed.sum()
-    values -= combined(loadings, scores)
-    estimate = with_rare_features(combined(loadings, guess), values, observed)
+    estimate = combined(loadings, guess)
+    values -= estimate * observed
+    estimate = with_rare_features(estimate, values, observed)
     by_channel, places = np.moveaxis(estimate, 1, 0), observed[:, 0]
     by_channel[:, places] += _lone_peaks(spectra - by_channel[:, places])
     return estimate
@@ -61,7 +65,7 @@ def combined(weights: Pixels, planes: Pixels) -> Pixels:
 def with_rare_features(estimate: Pixels, residual: Pixels, observed: Mask) -> Pixels:
     """Adds what no component holds but neighbours bear out: peaks, and then single channels."""
     for page, left, seen in zip(estimate, residual, observed, strict=True):
-        for along in (1.5, 0):
+        for along in _PEAK_WIDTHS:
             found = detail.borne_out(left, seen, along)
             page += found
             left -= found * seen

@@ -49,4 +49,4 @@ def _peaks(observed: Pixels) -> list[tuple[int, int, float]]:
     places, likeness = np.argwhere(is_peak), np.minimum(gathered[is_peak], 1)
     radii = np.hypot(*np.minimum(places, len(observed) - places).T)
     order = [i for i in np.lexsort((radii, -likeness.round(1))) if radii[i] > 2][:_MOST_PEAKS]
-    return [(*places[i], float(likeness[i])) for i in order]
+    return [(int(places[i, 0]), int(places[i, 1]), float(likeness[i])) for i in order]

@@ -32,6 +32,7 @@ class HybridModel(TileModel):
 
     kind = "hybrid"
     denoises = True
+    is_checked = True
     fills_volumes = True
 
     def layout(self, shape: tuple[int, int]) -> Layout:

@@ -11,7 +11,6 @@ from inpainting.images.arrays import Array
 from inpainting.images.masks import Mask
 from inpainting.images.overview import BLOCK
 from inpainting.images.pixels import Pixels, mirrored
-from inpainting.images.spikes import spikes
 from inpainting.models.hybrid import samples
 from inpainting.models.hybrid.aliases import own_shares
 from inpainting.models.hybrid.units import Units, ramps, slopes, units_of
@@ -79,13 +78,12 @@ def padded(plane: Array, side: int) -> Pixels:
 
 
 def survey(canvas: Canvas, fit_whole: WholeFitter) -> Survey:
-    values, given, overview = canvas
-    observed = given & ~np.stack([spikes(*pair) for pair in zip(values, given, strict=True)])
+    values, observed, overview = canvas
     if overview.are_pages:
         units = [units_of(values, observed)] * len(values)
     else:
         units = [units_of(*pair) for pair in zip(values[:, None], observed[:, None], strict=True)]
-    parts = zip(units, values, observed, given, overview.guide, strict=True)
+    parts = zip(units, values, observed, overview.guide, strict=True)
     channels = [_channel(*part, fit_whole) for part in parts]
     data, guide, whole, floor, misfit, statistics = map(np.stack, zip(*channels, strict=True))
     signs = np.array([-1 if u.scale < 0 and not overview.are_pages else 1 for u in units], "f")
@@ -100,7 +98,7 @@ def for_whole(data: Pixels, observed: Mask) -> tuple[list[Pixels], Pixels, float
 
     A circuit joins opposite edges, so any slope between them would ring across the canvas.
     """
-    count, along = max(np.count_nonzero(observed), 1), ramps(observed)
+    count, along = max(int(observed.sum()), 1), ramps(observed)
     trend = np.tensordot(slopes(data, observed, along).astype(np.float32), along, 1)
     trend += np.sum((data - trend) * observed) / count
     left = (data - trend) * observed
@@ -148,7 +146,7 @@ def _nearness_to_edge(span: range, length: int) -> Pixels:
 
 
 def _channel(
-    units: Units, values: Pixels, observed: Mask, given: Mask, guide: Pixels, fit_whole: WholeFitter
+    units: Units, values: Pixels, observed: Mask, guide: Pixels, fit_whole: WholeFitter
 ) -> tuple[Pixels, ...]:
     data = np.where(observed, units.data(values), np.float32(0))
     planes, trend, spread = for_whole(data, observed)
@@ -156,8 +154,6 @@ def _channel(
     floor, statistics = samples.roughness(data, observed)
     blocks = units.of_blocks()
     outside = blocks.data(guide[: len(blocks.level), : blocks.level.shape[1]])
-    if (observed != given).any():  # The overview was made with the spikes in.
-        outside = np.clip(outside, data.min(), data.max())
     guide = _guide(data, observed, outside)
     whole = np.asarray(fit.estimate)[: len(data), : data.shape[1]]
     whole = trend + spread * np.nan_to_num(whole, posinf=0, neginf=0)

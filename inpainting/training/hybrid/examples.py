@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from inpainting.filling.outliers import outliers, rid_of_outliers
 from inpainting.images.arrays import Array
 from inpainting.images.overview import overview_of, summarise
 from inpainting.images.pixels import Pixels
@@ -33,7 +34,9 @@ class Surveyed(NamedTuple):
 def surveyed(scene: Scene, fit_whole: survey.WholeFitter, are_pages: bool = False) -> Surveyed:
     overview = overview_of(summarise(scene.measured, scene.observed), are_pages)
     values = overview.normalised(scene.measured) * scene.observed
-    found = survey.survey(Canvas(values, scene.observed, overview), fit_whole)
+    samples = scene.observed & ~outliers(values, scene.observed)
+    canvas = rid_of_outliers(Canvas(values, scene.observed, overview), samples)
+    found = survey.survey(canvas, fit_whole)
     pairs = zip(found.units, overview.normalised(scene.truth), strict=True)
     truth = np.stack([units.data(plane) for units, plane in pairs])
     scale = np.array([units.scale for units in found.units])

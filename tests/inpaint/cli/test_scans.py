@@ -2,7 +2,9 @@
 
 import os
 import re
+from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 import tifffile
@@ -102,3 +104,12 @@ def test_a_stack_or_a_cube_is_filled_whole_and_reported(scan, monkeypatch, axes)
         assert main(words.split()) == 0
         assert (np.load("out.npy") == inpaint(stack * 1.0, separate_pages=apart, **options)).all()
     assert Image.open("r.png").height > Image.open("r.png").width
+
+
+def test_the_command_and_its_report_give_the_notes(scan, observed, capsys):
+    scan[tuple(np.argwhere(observed)[500])] = 60000
+    np.save("hot.npy", scan)
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert fill("hot.npy -o out.npy --report report.svg") == 0
+    assert "note: 1 sample was set aside" in capsys.readouterr().out
+    assert "1 sample was set aside" in Path("report.svg").read_text()

@@ -5,9 +5,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 from inpainting import inpaint, reconstruct
+from inpainting.filling.notes import UntestedGapsWarning
 from inpainting.images import patterns
-from inpainting.images.holding_out import distances, held_out
+from inpainting.images.holding_out import held_out
 from inpainting.images.masks import random_mask
+from inpainting.images.plain import distances
+from tests.inpaint.filling.test_trust import ROWS, bumps, crystal
 from tests.inpaint.stand_ins import Smooth
 
 SHAPE = (256, 256)
@@ -68,9 +71,42 @@ def test_channels_canvases_and_dask_agree(colour_photo, observed, scale):
     assert float(lazy.expected_error) == pytest.approx(result.expected_error)
 
 
+@pytest.mark.filterwarnings("ignore:The samples are too few")
 @pytest.mark.parametrize(
     "image", [[[1.0, np.nan]], [[1.0, 2], [np.nan, 4]], np.ones((3, 3)), [[5, np.nan, 5]]]
 )
 def test_tiny_images_get_finite_figures(image):
     result = reconstruct(image)
     assert np.isfinite([result.expected_error, result.explained, *result.uncertainty.ravel()]).all()
+
+
+def true_error(result, scan, seen):
+    return np.sqrt(np.mean((result.image - scan)[~seen] ** 2))
+
+
+@pytest.mark.parametrize("case", ["grid", "offset lines", "offset columns"])
+def test_the_error_is_not_too_low_under_a_regular_mask(case):
+    rng, seen = np.random.default_rng(0), ROWS % 4 == 0
+    scan = 5 * bumps(rng, 12) + ROWS / 20 + rng.normal(0, 1, (256, 1)) + rng.normal(0, 0.1, SHAPE)
+    if case == "grid":
+        scan, seen = rng.poisson(20 + 100 * crystal(16.3)[0]) * 1.0, seen & seen.T
+    elif case == "offset columns":
+        scan, seen = scan.T, seen.T
+    result = reconstruct(scan * seen, observed=seen)
+    assert 0.7 < result.expected_error / true_error(result, scan, seen) < 2
+    assert any("lines were skipped" in note for note in result.notes)
+
+
+def test_beyond_an_aborted_scan_the_error_is_high_and_a_warning_says_so():
+    scan, seen = np.random.default_rng(0).poisson(20 + 100 * crystal(16.3)[0]) * 1.0, ROWS < 128
+    with pytest.warns(UntestedGapsWarning, match="too far away"):
+        result = reconstruct(scan * seen, observed=seen)
+    assert result.expected_error > 0.8 * true_error(result, scan, seen)
+
+
+def test_a_hot_cluster_is_no_error():
+    frame, seen = np.random.default_rng(0).normal(100, 2, (64, 64)), random_mask((64, 64), 0.3, 1)
+    frame[5:7, 8:10], seen[:, :24] = 60000, True
+    result = reconstruct(frame, observed=seen)
+    assert result.expected_error == pytest.approx(2, rel=0.15)
+    assert any(note.startswith("4 samples were set aside") for note in result.notes)

@@ -36,14 +36,16 @@ def test_a_lattice_is_found_from_few_samples(mask):
     assert spread((result - lattice)[~observed]) < 0.35 * lattice.std()
 
 
-def test_the_whole_canvas_overrules_the_tiles_on_the_shape_of_atoms(monkeypatch):
+def test_atoms_keep_their_shape():
     rows, columns = np.indices(SHAPE)
     flat_topped = np.tanh(np.cos(0.5 * rows + 0.1 * columns) + np.cos(0.55 * columns) - 0.7)
     scan = flat_topped + np.random.default_rng(0).normal(0, 0.15, SHAPE)
-    checked = inpaint(scan, observed=(seen := random_mask(SHAPE, 0.1, 1)), denoise=True)
-    monkeypatch.setattr("inpainting.models.hybrid.model.keeping_peaks", lambda plain, _: plain)
-    unchecked = inpaint(scan, observed=seen, denoise=True)
-    assert spread(checked - flat_topped) < 0.95 * spread(unchecked - flat_topped)
+    result = inpaint(scan, observed=random_mask(SHAPE, 0.1, 1), denoise=True)
+    for low in (-1, -0.5, 0, 0.5):
+        assert (
+            abs((result - flat_topped)[(low < flat_topped) & (flat_topped < low + 0.5)].mean())
+            < 0.02
+        )
 
 
 def test_vacancies_stay_empty():

@@ -13,6 +13,7 @@ from inpainting.filling import blocks
 from inpainting.filling.volumes import model as volume_model
 from inpainting.images.masks import BlankPageWarning, random_mask
 from inpainting.images.simulation import surface
+from inpainting.paper.baselines.linear import linear_interpolation
 from tests.inpaint.stand_ins import SmoothVolumes
 
 SIDE, CHANNELS = 64, 96
@@ -180,3 +181,21 @@ def test_dask_gives_the_same_in_small_blocks(cube, chunks, monkeypatch):
 def test_bad_axes_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         inpaint(**{"image": np.ones((4, 8, 9)), **options})
+
+
+def test_a_faint_local_peak_keeps_as_much_height_as_linear_interpolation_leaves(cube):
+    rows, columns = np.indices((SIDE, SIDE))
+    inclusion, own = np.hypot(rows - 20, columns - 44) < 6, 0.1 * peak(0.9, 0.04)
+    scan, seen = noisy(cube + inclusion[..., None] * own), mask_for(cube, True)[..., 0]
+    ours = (inpaint(scan, observed=seen) - cube) @ own
+    theirs = linear_interpolation((scan - cube) @ own, seen)
+    assert ours[inclusion & ~seen].mean() > 0.85 * theirs[inclusion & ~seen].mean()
+
+
+def test_a_flash_on_one_page_keeps_its_height(video):
+    rows, columns = np.indices((SIDE, SIDE))
+    flash, seen = 0.5 * np.exp(-((rows - 44) ** 2 + (columns - 16) ** 2) / 50), mask_for(video, 0)
+    movie = noisy(video + flash * (np.arange(8) == 4)[:, None, None], 0.02)
+    found = (inpaint(movie, observed=seen, axes="tyx") - video)[4]
+    core = (flash > 0.3) & ~seen[4]
+    assert found[core].mean() > 0.8 * flash[core].mean()

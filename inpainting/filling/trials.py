@@ -1,0 +1,73 @@
+"""Fills a canvas again without some of its samples. The check and the error both learn from it."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from inpainting.images.holding_out import FOLDS, Folds, folds
+from inpainting.images.masks import Mask
+from inpainting.images.pixels import Pixels
+from inpainting.images.plain import distances, interpolated
+
+_Found = TypeVar("_Found")
+
+
+class Trial(NamedTuple):
+    """The model's `guess` and the `plain` one come from `rest`, and are judged on `held`."""
+
+    held: Mask
+    rest: Mask
+    guess: Pixels
+    plain: Pixels
+
+
+class Trials:
+    """The folds of one canvas, each filled when it is asked for.
+
+    Arrays are (planes, rows, columns). `samples` is what is observed, less the outliers, and
+    `fill` estimates every pixel from some of what is observed.
+    """
+
+    def __init__(
+        self, values: Pixels, observed: Mask, samples: Mask, fill: Callable[[Mask], Pixels]
+    ) -> None:
+        self.values, self.observed, self.samples, self._fill = values, observed, samples, fill
+        self.share_a_mask = bool((observed == observed[0]).all())
+
+    @functools.cached_property
+    def far(self) -> list[Pixels]:
+        return self.by_plane(lambda i: distances(self.observed[i]))
+
+    @functools.cached_property
+    def folds(self) -> list[Folds]:
+        def dealt(index: int) -> Folds:
+            # Seeded by its mask, a plane is dealt as it would be alone, and unlike the others.
+            rng = np.random.default_rng(int(np.flatnonzero(self.observed[index]).sum()))
+            return folds(self.observed[index], rng, self.far[index])
+
+        return self.by_plane(dealt)
+
+    def by_plane(self, function: Callable[[int], _Found]) -> list[_Found]:
+        """Of something that depends on a plane's mask alone."""
+        count = len(self.values)
+        return [function(0)] * count if self.share_a_mask else list(map(function, range(count)))
+
+    def plain(self, given: Mask, planes: Pixels | slice = slice(None)) -> Pixels:
+        return interpolated(self.values[planes], (given & self.samples)[planes])
+
+    @functools.cached_property
+    def first(self) -> Trial | None:
+        return self._trial(0)
+
+    def __iter__(self) -> Iterator[Trial]:
+        for fold in range(FOLDS):
+            if trial := self._trial(fold) if fold else self.first:
+                yield trial
+
+    def _trial(self, fold: int) -> Trial | None:
+        chosen = np.stack(self.by_plane(lambda i: self.folds[i].held(fold)))
+        chosen[~(self.samples & ~chosen).any((1, 2))] = False  # These have nothing to spare.
+        held, rest = self.samples & chosen, self.observed & ~chosen
+        return Trial(held, rest, self._fill(rest), self.plain(rest)) if held.any() else None

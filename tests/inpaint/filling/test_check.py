@@ -1,0 +1,113 @@
+"""The plain interpolation, the check that lets it prevail, and the notes that tell of it."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
+
+from inpainting import inpaint, reconstruct
+from inpainting.filling.notes import UntestedGapsWarning
+from inpainting.images.holding_out import held_out
+from inpainting.images.masks import random_mask
+from inpainting.images.plain import interpolated
+from inpainting.images.stabilising import NEUTRAL, stabiliser_for
+from inpainting.models.hybrid.aliases import own_shares
+from tests.circuits.reference import seeds
+from tests.inpaint.stand_ins import Smooth, SmoothVolumes
+
+SHAPE = (128, 128)
+ROWS, COLUMNS = np.indices(SHAPE)
+HILLS = 50 * gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), 6)
+
+
+class Knowing(Smooth):
+    """Gives the truth, but for stripes on the canvas's first `wrong` columns."""
+
+    is_checked, wrong = True, 0
+
+    def estimate(self, canvas):
+        return canvas.overview.normalised(HILLS) + 0.2 * np.cos(COLUMNS) * (self.wrong > COLUMNS)
+
+
+@given(st.integers(2, 20), st.integers(2, 20), seeds)
+def test_the_interpolation_is_a_weighted_least_squares_plane(height, width, seed):
+    rng = np.random.default_rng(seed)
+    values, seen = rng.normal(size=(height, width)), rng.random((height, width)) < 0.5
+    seen[0, 0], seen[-1, -1] = True, False
+    offsets = np.argwhere(seen) - [height - 1, width - 1]
+    weights, design = np.hypot(*offsets.T) ** -5.5, np.c_[np.ones(len(offsets)), offsets]
+    ridge = np.diag([0, 1, 1]) * 1e-3 * weights.sum() ** (1 - 2 / 5.5)
+    plane = np.linalg.solve(design.T * weights @ design + ridge, design.T * weights @ values[seen])
+    (found,) = interpolated(values[None], seen[None])
+    assert_allclose(found[-1, -1], plane[0].clip(values[seen].min(), values[seen].max()), atol=1e-4)
+    assert_allclose(found[seen], values[seen], atol=1e-6)
+
+
+@pytest.mark.parametrize("seen", [random_mask(SHAPE, 0.3, 0), ROWS % 3 == 0])
+def test_the_interpolation_prevails_only_where_the_model_is_wrong(seen):
+    model = Knowing()
+    right = reconstruct(HILLS, observed=seen, model=model)
+    assert abs(right.image - HILLS).mean() < 1e-3 and "Plain" not in "".join(right.notes)
+    model.wrong = 48
+    result = reconstruct(HILLS, observed=seen, model=model)
+    errors, stripes = abs(result.image - HILLS), 0.2 * np.ptp(HILLS) * abs(np.cos(COLUMNS)).mean()
+    assert errors[:, :40].mean() < 0.1 * stripes and errors[:, 80:].mean() < 0.01 * stripes
+    assert any("Plain interpolation replaced" in note for note in result.notes)
+    assert_array_equal(result.image, inpaint(HILLS, observed=seen, model=model))
+
+
+@pytest.mark.parametrize("line", [ROWS, COLUMNS, ROWS + COLUMNS])
+def test_where_lines_were_skipped_whole_lines_are_held_out(line):
+    seen = line % 5 == 2
+    held = held_out(seen, np.random.default_rng(0))
+    assert 0.05 < held.sum() / seen.sum() < 0.2
+    assert_array_equal(held, np.isin(line, line[held]))
+
+
+@pytest.mark.parametrize("stride", [2, 3, 5, 8])
+def test_only_the_lowest_alias_keeps_its_prior(stride):
+    shares, down = own_shares((ROWS % stride == 1).astype("f")), abs(np.fft.fftfreq(len(ROWS)))
+    assert shares[down < 0.35 / stride, 0].min() > 0.95
+    assert shares[down > 0.65 / stride, 0].max(initial=0) < 0.05
+    assert (own_shares(random_mask(SHAPE, 0.1, stride).astype("f")) == 1).all()
+
+
+def test_only_a_wide_range_is_compressed_and_it_comes_back():
+    noise = np.random.default_rng(0).normal(size=5000)
+    assert stabiliser_for(noise) == NEUTRAL
+    wide = np.sort(np.exp(4 * noise))
+    stabiliser = stabiliser_for(wide)
+    narrow = stabiliser.compressed(wide)
+    assert np.ptp(narrow) < np.ptp(wide) / 100 and (np.diff(narrow) > 0).all()
+    assert_allclose(stabiliser.expanded(narrow), wide, rtol=1e-9)
+
+
+@pytest.mark.parametrize("chunks", [None, 50])
+def test_notes_say_what_was_set_aside_and_corrected(chunks):
+    rng, seen = np.random.default_rng(0), random_mask(SHAPE, 0.3, 1)
+    counts = rng.poisson(0.1, SHAPE).astype(float)
+    counts[tuple(np.argwhere(seen)[[50, 2000]].T)] = 1e4
+    given = da.from_array(counts, chunks) if chunks else counts
+    notes = reconstruct(given, observed=seen).notes
+    said = " ".join(notes.compute(scheduler="sync") if chunks else notes)
+    assert "2 samples were set aside" in said and "scaled to the samples' total" in said
+    assert reconstruct(HILLS, observed=seen, model=SmoothVolumes()).notes == ()
+
+
+@pytest.mark.parametrize("value", [0, 7.0])
+def test_a_single_sample_is_not_called_certain(value):
+    with pytest.warns(UntestedGapsWarning, match="100% of the gaps"):
+        result = reconstruct(np.full(SHAPE, value), observed=ROWS + COLUMNS == 0, model=Smooth())
+    assert result.expected_error >= max(value, 1) and result.explained <= 0
+
+
+def test_a_hot_voxel_does_not_spread_through_a_cube():
+    rng, seen = np.random.default_rng(0), random_mask((64, 64), 0.3, 1)
+    cube = 50 + HILLS[:64, :64, None] * np.linspace(1, 2, 24) + rng.normal(0, 1, (64, 64, 24))
+    hot = cube.copy()
+    hot[(*np.argwhere(seen)[600], 9)] = 1e5
+    plain, spoilt = (inpaint(x, observed=seen, model=SmoothVolumes()) for x in (cube, hot))
+    assert abs(plain - spoilt)[~seen].max() < 2

@@ -32,7 +32,7 @@ _STEEPEST, _BEYOND = 4, (1.4, 3.0)
 
 # Between lines, part of the error falls with this power of distance, though never all of it. The
 # rest is noise and the lines' own offsets.
-_FALL, _MOST_FALLING = 3, 0.6
+_FALL, _MOST_FALLING = 3, 0.7
 
 
 class Errors(NamedTuple):
@@ -88,17 +88,14 @@ def _doubt(tested: list[Tested], trials: Trials) -> float:
     planes = np.sqrt(len(tested)) if trials.share_a_mask else len(tested)
     if np.median([len(t.errors) for t in tested]) < max(_LEAST_TESTED / planes, 2 * _LEAST_FITTED):
         return np.inf
+    return float(np.mean([_spread(each, trials.values.shape[2]) for each in tested]) / planes**0.5)
 
-    def spread(each: Tested) -> float:
-        """So do samples on one row, or on one column."""
-        excess, lines = (
-            each.errors - each.errors.mean(),
-            divmod(each.places, trials.values.shape[2]),
-        )
-        most = max(np.linalg.norm(np.bincount(line, excess)) for line in lines)
-        return float(most / (each.errors.sum() + 1e-30))
 
-    return float(np.mean(list(map(spread, tested))) / np.sqrt(planes))
+def _spread(tested: Tested, width: int) -> float:
+    """The same for one plane. Samples on one row, or on one column, may be wrong together too."""
+    excess = tested.errors - tested.errors.mean()
+    most = max(np.linalg.norm(np.bincount(line, excess)) for line in divmod(tested.places, width))
+    return float(most / (tested.errors.sum() + 1e-30))
 
 
 def _falling(trials: Trials) -> Pixels:
@@ -139,10 +136,12 @@ def _mapped(
     nearest, furthest = np.quantile(tested.distances, _TESTED)
     signs = error_fit.signs_of(estimate, plain)
     if count < _LEAST_FITTED or not tested.errors.any():
-        expected = np.full(far.shape, tested.errors.mean() + tested.errors.std() / np.sqrt(count))
+        expected = np.full(far.shape, tested.errors.mean())
     else:
         within = tested._replace(distances=np.clip(tested.distances, nearest, furthest))
         expected = error_fit.fitted_errors(within, signs, np.clip(far, nearest, furthest))
+    # Where a few samples hold most of the error, more such places were probably missed.
+    expected *= 1 + _spread(tested, far.shape[1])
     # Samples on lines cannot confirm what the model adds to a plain interpolation between them.
     nearer = np.minimum(far / nearest, 1)
     expected *= 1 - falling * (1 - nearer**_FALL)

@@ -32,7 +32,7 @@ _STEEPEST, _BEYOND = 4, (1.4, 3.0)
 
 # Between lines, part of the error falls with this power of distance, though never all of it. The
 # rest is noise and the lines' own offsets.
-_FALL, _MOST_FALLING = 3, 0.7
+_FALL, _MOST_FALLING = 2, 0.7
 
 
 class Errors(NamedTuple):
@@ -101,23 +101,25 @@ def _spread(tested: Tested, width: int) -> float:
 def _falling(trials: Trials) -> Pixels:
     """For each plane on lines, the share of the error that is due to distance.
 
-    It shows in how the interpolation's error grows when the next lines are held out too.
+    It shows in how the error grows when the next lines are held out too.
     """
     if trials.first is None or not any(folds.are_lines for folds in trials.folds):
         return np.zeros(len(trials.values))
-    held, rest, _, plain = trials.first
+    held, rest, first, _ = trials.first
 
     def widened(i: int) -> tuple[Mask, float]:
         if not held[i].any():
             return rest[i], 1
         near = np.median(distances(rest[i])[held[i]])
         fewer = rest[i] & (distances(held[i]) > 1.5 * near)
+        if not (fewer & trials.samples[i]).any():
+            return rest[i], 1
         return fewer, np.median(distances(fewer)[held[i]]) / near
 
     fewer, ratios = map(np.array, zip(*trials.by_plane(widened), strict=True))
     before, after = (
         np.sum((guess - trials.values) ** 2, (1, 2), float, where=held) + 1e-30
-        for guess in (plain, trials.plain(fewer))
+        for guess in (first, trials.fill(fewer))
     )
     return np.clip((after / before - 1) / (np.maximum(ratios, 1.5) ** _FALL - 1), 0, _MOST_FALLING)
 

@@ -33,7 +33,7 @@ class Trials:
     def __init__(
         self, values: Pixels, observed: Mask, samples: Mask, fill: Callable[[Mask], Pixels]
     ) -> None:
-        self.values, self.observed, self.samples, self._fill = values, observed, samples, fill
+        self.values, self.observed, self.samples, self.fill = values, observed, samples, fill
         self.share_a_mask = bool((observed == observed[0]).all())
 
     @functools.cached_property
@@ -70,4 +70,4 @@ class Trials:
         chosen = np.stack(self.by_plane(lambda i: self.folds[i].held(fold)))
         chosen[~(self.samples & ~chosen).any((1, 2))] = False  # These have nothing to spare.
         held, rest = self.samples & chosen, self.observed & ~chosen
-        return Trial(held, rest, self._fill(rest), self.plain(rest)) if held.any() else None
+        return Trial(held, rest, self.fill(rest), self.plain(rest)) if held.any() else None

@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 import tncircuit as tn
 from inpainting.images.arrays import Array, numpy_arithmetic
+from inpainting.models.hybrid.overtones import overtones
 from inpainting.models.tiles.grid import cell_blur
 
 ROUNDS, _INNER_STEPS = 7, 3
@@ -24,6 +25,9 @@ _POOL = 4
 _FINE, _COARSE = 5, 19
 _FINE_WIDTH, _COARSE_WIDTH = 6, 20
 _TINY = 1e-12
+
+# A peak counts as strong, and so as having overtones, from this signal-to-noise ratio.
+_STRONG = 50.0
 
 Plane = Float[Array, "side side"]
 Spectrum = Float[Array, "2 side side"]
@@ -120,6 +124,12 @@ def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane, own: Plane) 
     first = (nothing, jnp.zeros_like(misfit), misfit, nothing)
     biases = (prior.coarse_bias, prior.fine_bias)
     (estimate, spectrum, _, ratio), _ = jax.lax.scan(one_round, first, biases)
+    estimate += overtones(
+        synthesize(spectrum * ratio / (_STRONG + ratio)),
+        lambda plane: synthesize(analyze(plane) * own / (1 + ratio)),
+        observed * (data - estimate),
+        observed,
+    )
     energy = spectrum[0] ** 2 + spectrum[1] ** 2
     peaks = jnp.sum(energy * (_radius(len(data)) > 0.02) * ratio / (20 + ratio))
     return Fit(

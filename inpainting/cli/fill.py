@@ -154,7 +154,7 @@ def _report(job: FillJob, filled: Filled) -> None:
     share = filled.share_observed
     digits = 1 if 0.001 < share < 0.999 or share == 1 else 4
     tqdm.write(f"{job.source.name}: {share:.{digits}%} of the pixels observed, wrote {job.target}")
-    for error in filled.errors:
-        tqdm.write(f"{job.source.name}: {error}")
+    for finding in filled.findings:
+        tqdm.write(f"{job.source.name}: {finding}")
     for warning in filled.warnings:
         warn(f"warning: {job.source.name}: {warning}")

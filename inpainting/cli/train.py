@@ -90,7 +90,9 @@ def run(options: argparse.Namespace) -> int:
     if not is_transform and (unused := [name for name in _TRANSFORM_ONLY if name in settings]):
         flag = "--" + unused[0].replace("_", "-")
         raise ValueError(f"{flag} is for the paper's models: add --model qft-diagonals, or drop it")
-    if options.retrain and not is_transform:
+    if options.retrain:
+        if is_transform:
+            raise ValueError("the paper's models have only one stage: use --fine-tune")
         settings["retrain"] = True
     images, settings["validation"] = _read(options, takes_gaps=not is_transform)
     if scans := [path for folder in options.scans for path in split_paths(folder, "train")]:

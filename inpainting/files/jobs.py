@@ -55,7 +55,7 @@ class FillJob:
 class Filled(NamedTuple):
     share_observed: float
     warnings: list[str]
-    errors: list[str]  # For each image, the error to expect in its gaps, and notes on the fill.
+    findings: list[str]  # For each image, the error to expect in its gaps, and notes on the fill.
 
 
 def fill_file(job: FillJob) -> Filled:

@@ -12,6 +12,7 @@ from inpainting.filling.trials import Trials
 from inpainting.images import pyramid
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
+from inpainting.images.stabilising import stabiliser_for
 
 # Samples within a cell of 2**this pixels err together, so a cell is one piece of evidence.
 _CELL_OCTAVES = 2
@@ -34,13 +35,11 @@ class Verdict(NamedTuple):
     shares: Pixels
 
     def applied(self, estimate: Pixels, trials: Trials, given: Mask) -> Pixels:
-        """`estimate` is the model's, from the samples in `given`."""
+        """`estimate` is the model's, from the samples in `given`. Those stay as it has them."""
         if not len(self.planes):
             return estimate
-        result = estimate.copy()
-        result[self.planes] += self.shares * (
-            trials.plain(given, self.planes) - estimate[self.planes]
-        )
+        result, change = estimate.copy(), trials.plain(given, self.planes) - estimate[self.planes]
+        result[self.planes] += self.shares * change * ~(given & trials.samples)[self.planes]
         return result
 
     def prevails(self, shape: tuple[int, ...]) -> Mask:
@@ -57,9 +56,8 @@ def checked(trials: Trials) -> Verdict:
     if trials.first is None:
         return NO_OBJECTION
     held, _, guess, plain = trials.first
-    errors, changes = ((a - guess) * held for a in (trials.values, plain))
-    pairs = (errors, errors), (errors, changes), (changes, changes), (held, np.float32(1))
-    cells = _shares(*(_in_cells(first * second) for first, second in pairs))
+    parts = zip(trials.values, guess, plain, held, trials.samples, strict=True)
+    cells = _shares(*np.stack([_sums(*part) for part in parts], 1))
     planes = np.flatnonzero(cells.any((1, 2)))
     shares = cells[planes]
     for octave in reversed(range(_CELL_OCTAVES)):
@@ -67,26 +65,36 @@ def checked(trials: Trials) -> Verdict:
     return Verdict(planes, shares)
 
 
-def _in_cells(planes: Pixels) -> Pixels:
+def _sums(values: Pixels, guess: Pixels, plain: Pixels, held: Mask, samples: Mask) -> Pixels:
+    """For each cell: the model's squared errors, their products with the change to the plain guess,
+    its squares, and the count. A wide range is compressed, so that dim regions have a say too.
+    """
+    compressed = stabiliser_for(values[samples]).compressed
+    errors, changes = ((compressed(plane) - compressed(guess)) * held for plane in (values, plain))
+    sums = np.stack([errors * errors, errors * changes, changes * changes, held], dtype=np.float64)
     for _ in range(_CELL_OCTAVES):
-        planes = pyramid.halve(planes)
-    return planes.astype(np.float64)
+        sums = pyramid.halve(sums)
+    return sums
 
 
 def _shares(errors: Pixels, products: Pixels, changes: Pixels, counts: Pixels) -> Pixels:
-    """From each cell's sums of squares and products: of errors, and of the change to the plain."""
-    # Against what is usual around them, so that dim regions have a say beside bright ones.
-    both = errors + changes
-    usual = both + counts * _pooled(both, 2) / (_pooled(counts, 2) + 1e-9) + 1e-30
-    products, changes = products / usual, changes / usual
-    shares = np.zeros_like(products)
+    def mean(sums: Pixels, width: float) -> Pixels:
+        return np.asarray(_pooled(sums, width) / (_pooled(counts, width) + 1e-9))
+
+    # What the better of the two leaves, over a wide region: a small one may lack rare events.
+    noise = np.minimum(*(mean(e, _REGIONS[1]) for e in (errors, errors - 2 * products + changes)))
+    # No cell may outweigh its region. Its own errors must not set its weight, which would bias it.
+    weights = 1 / (changes + counts * (mean(changes, _REGIONS[-1]) + noise) + 1e-100)
+    products, changes = products * weights, changes * weights
+    shares, by_chance = np.zeros_like(products), abs(noise) * changes * weights
     for width in _REGIONS:
         best = np.clip(_pooled(products, width) / (_pooled(changes, width) + 1e-30), 0, 1)
-        evidence = []
+        # The benefit of the doubt is the model's only until a wider region has gone against it.
+        evidence, margin = [], _WORTHWHILE * (shares == 0)
         for sign in (1, -1):
-            gains = sign * (products - shares * changes) - _WORTHWHILE * changes
-            chance = np.sqrt(_pooled(gains * gains, width / np.sqrt(2))) + 1e-9
-            evidence.append(_pooled(gains, width) / chance)
+            gains = sign * (products - shares * changes) - margin * changes
+            variance = _pooled(np.maximum(gains * gains, by_chance), width / np.sqrt(2))
+            evidence.append(_pooled(gains, width) / (np.sqrt(variance) + 1e-9))
         shares += np.interp(np.maximum(*evidence), _SIGNIFICANT, (0, 1)) * (best - shares)
     return shares.astype(np.float32)
 

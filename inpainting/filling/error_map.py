@@ -21,7 +21,7 @@ from inpainting.images.plain import distances
 TOLERANCE, _LEAST_TESTED, _LEAST_STEEPNESS = 0.09, 1500, 0.7
 
 # With fewer held-out samples than these, one figure serves the plane, and none can be trusted.
-_LEAST_FITTED, LEAST_TELLING = 100, 10
+_LEAST_FITTED, _LEAST_TELLING = 100, 10
 
 # The quantiles of the held-out samples' distances that count as tested.
 _TESTED = (0.05, 0.99)
@@ -34,12 +34,16 @@ _STEEPEST, _BEYOND = 4, (1.4, 3.0)
 # rest is noise and the lines' own offsets.
 _FALL, _MOST_FALLING = 2, 0.7
 
+# Gaps were cut out for their values if most lie among the outer samples of this share, on one side.
+_OUTER = 0.03
+
 
 class Errors(NamedTuple):
     """Each pixel's `squared` error, which is 0 if it is observed, and where that is a guess."""
 
     squared: Pixels
     untested: Mask
+    censored: Mask
 
 
 def expected_errors(
@@ -47,13 +51,32 @@ def expected_errors(
 ) -> Errors:
     plain, gaps = trials.plain(trials.observed), ~trials.observed
     tested, falling = _tested(trials, verdict, estimate, tolerance), _falling(trials)
-    squared, untested = np.empty(estimate.shape, np.float32), np.empty(estimate.shape, bool)
+    squared, (untested, censored) = np.empty_like(plain), np.zeros((2, *plain.shape), bool)
     for i, own in enumerate(tested):
         known = trials.values[i][trials.samples[i]]
-        squared[i], untested[i] = _mapped(
-            own, estimate[i], plain[i], trials.far[i], known, falling[i]
-        )
-    return Errors(squared * gaps, untested & gaps)
+        ignorant = _ignorant(estimate[i], known)
+        parts = estimate[i], plain[i], trials.far[i], ignorant, falling[i]
+        expected, untested[i] = _mapped(own, *parts)
+        censored[i] = _censored(estimate[i], gaps[i], known)
+        squared[i] = np.maximum(expected, ignorant * censored[i])
+    return Errors(squared * gaps, untested & gaps, censored)
+
+
+def _ignorant(estimate: Pixels, known: Pixels) -> Pixels:
+    """The squared error where the truth may be any sample, or failing those, anywhere in range."""
+    if len(known) < _LEAST_TELLING:
+        return 1 + estimate**2
+    return np.asarray(known.var(dtype=float) + (estimate - known.mean()) ** 2)
+
+
+def _censored(estimate: Pixels, gaps: Mask, known: Pixels) -> Mask:
+    """Gaps that saturation or a beam stop made. No sample is like what they hide."""
+    if min(len(known), count := int(gaps.sum())) >= _LEAST_TELLING:
+        low, high = np.quantile(known, [_OUTER, 1 - _OUTER])
+        for found in (gaps & (estimate < low), gaps & (estimate > high)):
+            if found.sum() > count / 2 and count < gaps.size / 2:
+                return np.asarray(found)
+    return np.zeros_like(gaps)
 
 
 def _tested(trials: Trials, verdict: Verdict, estimate: Pixels, tolerance: float) -> list[Tested]:
@@ -125,15 +148,10 @@ def _falling(trials: Trials) -> Pixels:
 
 
 def _mapped(
-    tested: Tested, estimate: Pixels, plain: Pixels, far: Pixels, known: Pixels, falling: float
+    tested: Tested, estimate: Pixels, plain: Pixels, far: Pixels, ignorant: Pixels, falling: float
 ) -> tuple[Pixels, Mask]:
     count = len(tested.errors)
-    # With next to no samples, the truth may be anywhere in the range of the values, which is 1.
-    mean, variance = (
-        (known.mean(), known.var(dtype=float)) if len(known) >= LEAST_TELLING else (0, 1)
-    )
-    ignorant = variance + (estimate - mean) ** 2
-    if count < LEAST_TELLING:
+    if count < _LEAST_TELLING:
         return ignorant, np.ones(far.shape, bool)
     nearest, furthest = np.quantile(tested.distances, _TESTED)
     signs = error_fit.signs_of(estimate, plain)

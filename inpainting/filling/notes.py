@@ -23,12 +23,16 @@ def remarks(tally: Tally) -> list[str]:
     if count := int(tally.outliers.sum()):
         were = "sample was" if count == 1 else "samples were"
         notes.append(
-            f"{count:,} {were} set aside, for standing far out with nothing to bear it out."
+            f"{count:,} {were} set aside, as far out and alone or thin, like hot pixels. The "
+            "expected error leaves out any such pixels in the gaps."
         )
     if tally.compressed.any():
         notes.append("The range is wide, so bright values were compressed while it was filled.")
     if tally.rescaled.any():
-        notes.append("The counts are sparse, so the fill was scaled to the samples' total.")
+        notes.append(
+            "Many samples are at their least value, as sparse counts are, so the fill was scaled "
+            "to the samples' total."
+        )
     if (share := tally.replaced.sum() / gaps) > _NOTABLE:
         notes.append(
             f"Plain interpolation replaced the model in {share:.0%} of the gaps, where it "
@@ -43,21 +47,33 @@ def remarks(tally: Tally) -> list[str]:
 
 
 def cautions(tally: Tally) -> list[str]:
-    found, share = [], tally.untested.sum() / max(tally.gaps.sum(), 1)
-    if share > _ALARMING:
-        found.append(
-            f"The samples are too few or too far away to test {share:.0%} of the gaps: the fill "
-            "there is a guess, and its error is taken as that of knowing nothing."
-        )
-    elif tally.gaps.any() and tally.explained() < _LITTLE_EXPLAINED:
-        found.append(
+    if untested := _on_untested(tally):
+        return [untested]
+    if tally.gaps.any() and tally.explained() < _LITTLE_EXPLAINED:
+        return [
             "The samples predict little more than their mean does, so the gaps hold little but "
             "noise or unresolved detail: trust no structure there without more samples."
-        )
-    return found
+        ]
+    return []
 
 
 def warned(tally: Tally) -> Tally:
-    if tally.untested.sum() > _ALARMING * tally.gaps.sum():
-        warnings.warn(cautions(tally)[0], UntestedGapsWarning, stacklevel=3)
+    if untested := _on_untested(tally):
+        warnings.warn(untested, UntestedGapsWarning, stacklevel=3)
     return tally
+
+
+def _on_untested(tally: Tally) -> str:
+    gaps = max(tally.gaps.sum(), 1)
+    if tally.censored.sum() / gaps > _ALARMING:
+        return (
+            "The gaps lie among the most extreme samples, as if saturated or blocked. The fill "
+            "stays within the samples' range, so peaks there are cut off by an unknown amount."
+        )
+    share = tally.untested.sum() / gaps
+    if share <= _ALARMING:
+        return ""
+    return (
+        f"The samples are too few or too far away to test {share:.0%} of the gaps: the fill there "
+        "is a guess, and its error is taken as high."
+    )

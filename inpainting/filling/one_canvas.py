@@ -9,8 +9,8 @@ import numpy as np
 from inpainting.filling.blas import one_blas_thread
 from inpainting.filling.canvases import Piece
 from inpainting.filling.check import NO_OBJECTION, checked
-from inpainting.filling.error_map import TOLERANCE, expected_errors
-from inpainting.filling.outliers import outliers, rid_of_outliers
+from inpainting.filling.error_map import TOLERANCE, Errors, expected_errors
+from inpainting.filling.outliers import canvas_without, mended, outliers
 from inpainting.filling.rounding import rounded
 from inpainting.filling.tally import Tally
 from inpainting.filling.totals import keep_totals
@@ -74,13 +74,17 @@ def fill_canvas(
     result = values[inside].astype(request.dtype)
     if not (gaps.any() or request.denoise or request.assess):
         return Filled(result)
-    normalised = overview.normalised(np.where(observed, values, overview.mean))
     samples, is_cube = observed, isinstance(model, VolumeModel) and model.is_cube
     if model.is_checked or request.assess:
-        samples = observed & ~outliers(normalised, observed, is_cube)
-    canvas = Canvas(normalised, observed, overview.under(*piece.spans))
+        samples = observed & ~outliers(values, observed, is_cube)
+    overview = overview.under(*piece.spans)
     if model.is_checked:
-        canvas = rid_of_outliers(canvas, samples, is_cube)
+        canvas = canvas_without(values, samples, observed, overview)
+        canvas, overview = mended(canvas, observed) if is_cube else canvas, canvas.overview
+    else:
+        normalised = overview.normalised(np.where(observed, values, overview.mean))
+        canvas = Canvas(normalised, observed, overview)
+    normalised = canvas.values
     estimate, verdict, rescaled = normalised, NO_OBJECTION, np.zeros(len(values), bool)
     trials = Trials(normalised, observed, samples, functools.partial(_refilled, model, canvas))
     if (request.denoise and sampled.any()) or gaps.any():
@@ -96,29 +100,31 @@ def fill_canvas(
         )
     if not request.assess:
         return Filled(result)
-    squared, untested, between_lines = np.zeros(gaps.shape, np.float32), gaps, gaps
+    errors, between_lines = Errors(np.zeros(gaps.shape, np.float32), gaps, gaps), gaps
     if gaps.any():
         # The canvases' own errors of estimation average out in the image's.
         tolerance = TOLERANCE * np.sqrt(n_pieces)
         errors = expected_errors(trials, verdict, _in_range(estimate, overview), tolerance)
-        squared, untested = errors.squared[inside] * sampled, errors.untested[inside] & gaps
-        between_lines = gaps & np.reshape([f.skips_lines for f in trials.folds], (-1, 1, 1))
+        errors = Errors(*(field[inside] * gaps for field in errors))
+        skips = np.reshape([folds.skips_lines for folds in trials.folds], (-1, 1, 1))
+        between_lines = gaps & skips & ~observed[inside].any(0)
         if request.dtype.kind != "f":
-            squared = squared + gaps * ((result - restored) / overview.scale) ** 2
+            errors.squared[...] += gaps * ((result - restored) / overview.scale) ** 2
     tally = Tally.of(
-        *(overview.error_unit, normalised[inside], samples[inside]),
+        *(overview, normalised[inside], samples[inside]),
         gaps=gaps,
-        squared_errors=squared,
+        squared_errors=errors.squared,
         outliers=(observed & ~samples)[inside] & model.is_checked,
         replaced=verdict.prevails(values.shape)[inside] & gaps,
-        untested=untested,
+        untested=errors.untested,
+        censored=errors.censored,
         between_lines=between_lines,
         compressed=_are_wide(normalised, samples) & (model.is_checked and not is_cube),
         rescaled=rescaled,
     )
     if not request.keep_map:
         return Filled(result, None, tally)
-    uncertainty = cast_like(np.sqrt(squared) * overview.error_unit, request.map_dtype)
+    uncertainty = cast_like(np.sqrt(errors.squared) * overview.error_unit, request.map_dtype)
     uncertainty[~overview.sampled] = np.nan
     return Filled(result, uncertainty, tally)
 

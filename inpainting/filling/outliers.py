@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from inpainting.images.masks import Mask
+from inpainting.images.overview import Overview, overview_of, summarise
 from inpainting.images.pixels import Pixels
 from inpainting.images.plain import interpolated
 from inpainting.images.spikes import spikes
@@ -13,9 +14,14 @@ from inpainting.models.interface import Canvas
 # A voxel is on a peak in its pixel's spectrum if the next channel has this share of its height.
 _PEAK = 0.25
 
+# Under this share of the image's range, single precision would begin to lose a canvas's detail.
+_DWARFED = 1e-4
+
 
 def outliers(values: Pixels, observed: Mask, is_cube: bool = False) -> Mask:
-    found = np.stack([spikes(*pair) for pair in zip(values, observed, strict=True)])
+    """`values` are (planes, rows, columns), of any real type and size."""
+    pairs = zip(values, observed, strict=True)
+    found = np.stack([spikes(_near_one(plane, seen), seen) for plane, seen in pairs])
     for plane in np.flatnonzero(found.any((1, 2)) & is_cube):
         at = np.nonzero(found[plane])
         own = _heights(values[plane], observed[plane], at)
@@ -24,22 +30,36 @@ def outliers(values: Pixels, observed: Mask, is_cube: bool = False) -> Mask:
     return found
 
 
-def rid_of_outliers(canvas: Canvas, samples: Mask, is_cube: bool = False) -> Canvas:
-    """A cube's are interpolated over, as leaving them out would give each channel its own mask."""
-    if not len(planes := np.flatnonzero((canvas.observed != samples).any((1, 2)))):
-        return canvas
-    values, guide = canvas.values * samples, canvas.overview.guide.copy()
-    for plane in planes:  # The overview was made with the outliers in.
-        known = values[plane][samples[plane]]
-        guide[plane] = guide[plane].clip(known.min(), known.max())
-    if is_cube:
-        values[planes] = interpolated(values[planes], samples[planes]) * canvas.observed[planes]
-    overview = dataclasses.replace(canvas.overview, guide=guide)
-    return Canvas(values, canvas.observed if is_cube else samples, overview)
+def canvas_without(values: Pixels, samples: Mask, observed: Mask, overview: Overview) -> Canvas:
+    """Of the `samples` alone, and normalised. An outlier has no say in a plane's range or guide.
+
+    So it goes too where the overview's range is a far greater one, which lies in another canvas.
+    """
+    own = overview_of(summarise(values, samples), may_be_blank=True)
+    is_dwarfed = (own.extent > 0) & (own.extent < _DWARFED * overview.extent)
+    if (is_own := (samples != observed).any((1, 2), keepdims=True) | is_dwarfed).any():
+        names = "low", "high", "mean", "guide"
+        mixed = {n: np.where(is_own, getattr(own, n), getattr(overview, n)) for n in names}
+        overview = dataclasses.replace(overview, **mixed)
+    return Canvas(overview.normalised(np.where(samples, values, overview.mean)), samples, overview)
+
+
+def mended(canvas: Canvas, observed: Mask) -> Canvas:
+    """With outliers interpolated over, as leaving them out would give each channel its own mask."""
+    planes = np.flatnonzero((canvas.observed != observed).any((1, 2)))
+    values = canvas.values.copy() if len(planes) else canvas.values
+    values[planes] = interpolated(values[planes], canvas.observed[planes]) * observed[planes]
+    return Canvas(values, observed, canvas.overview)
+
+
+def _near_one(plane: Pixels, observed: Mask) -> Pixels:
+    values = np.where(observed, plane, 0).astype(np.float64)
+    return np.asarray(values / (abs(values).max() or 1))
 
 
 def _heights(plane: Pixels, observed: Mask, at: tuple[Pixels, ...]) -> Pixels:
     """In typical deviations from the plane's median, and 0 in a gap."""
+    plane = _near_one(plane, observed)
     known = plane[observed] if observed.any() else np.zeros(1)
     middle = np.median(known)
     steps = abs(known - middle)

@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inpainting.images import pyramid
 from inpainting.images.masks import Mask
+from inpainting.images.overview import Overview
 from inpainting.images.pixels import Pixels
 
 
 class Tally(NamedTuple):
-    """One number a channel in each field. Values are normalised, and `extent` is their unit."""
+    """One number a channel in each field. Values are from `centre`, in units of `extent`."""
 
     extent: Pixels
+    centre: Pixels
     gaps: Pixels
     squared_errors: Pixels
     samples: Pixels
@@ -22,23 +25,35 @@ class Tally(NamedTuple):
     outliers: Pixels
     replaced: Pixels
     untested: Pixels
+    censored: Pixels
     between_lines: Pixels
     compressed: Pixels
     rescaled: Pixels
 
     @classmethod
-    def of(cls, extent: Pixels, values: Pixels, samples: Mask, **others: Pixels) -> "Tally":
+    def of(cls, overview: Overview, values: Pixels, samples: Mask, **others: Pixels) -> "Tally":
         """`others` are the remaining fields, as planes or as one number a channel."""
-        known = values * samples
-        fields = {"samples": samples, "sums": known, "squares": known * known, **others}
+        # Each sample stands for the area around it, so that a dense patch is not the whole image.
+        weights = samples / (pyramid.blur(samples.astype(np.float32), 3) + 1e-9)
+        known = values * weights
+        fields = {"samples": weights, "sums": known, "squares": known * values, **others}
         sums = {k: v.reshape(len(v), -1).sum(1, dtype=np.float64) for k, v in fields.items()}
-        return cls(extent.ravel(), **sums)
+        return cls(overview.error_unit.ravel(), overview.mean.ravel(), **sums)
 
     @classmethod
     def of_pieces(cls, parts: Iterable["Tally"]) -> "Tally":
         """The same channels, from different places."""
-        extents, *sums = zip(*parts, strict=True)
-        return cls(extents[0], *(np.sum(field, 0) for field in sums))
+        each = cls(*map(np.stack, zip(*parts, strict=True)))
+        # A canvas may have units of its own. Those of one that has samples serve all.
+        sizes = each.extent * ((each.samples > 0) | ~each.samples.any(0))
+        extent, centre = (np.take_along_axis(f, sizes.argmax(0)[None], 0)[0] for f in each[:2])
+        gain, shift = each.extent / extent, (each.centre - centre) / extent
+        each = each._replace(
+            squared_errors=each.squared_errors * gain**2,
+            sums=each.sums * gain + each.samples * shift,
+            squares=each.squares * gain**2 + (2 * each.sums * gain + each.samples * shift) * shift,
+        )
+        return cls(extent, centre, *(field.sum(0) for field in each[2:]))
 
     @classmethod
     def of_channels(cls, parts: Iterable["Tally"]) -> "Tally":

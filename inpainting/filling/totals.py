@@ -12,7 +12,7 @@ from inpainting.images.stabilising import NEUTRAL, stabiliser_for
 
 # Counts are sparse if this share of the samples is at their least value, and if the fill keeps
 # under this share of their variance.
-_EMPTY, _EXPLAINED = 0.25, 0.6
+_EMPTY, _EXPLAINED, _LEAST_SAMPLES = 0.25, 0.6, 20
 
 # The gaps' total is taken from the samples' mean over about 2**this pixels around each.
 _OCTAVES = 4
@@ -37,7 +37,7 @@ def keep_totals(estimate: Pixels, values: Pixels, observed: Mask, samples: Mask)
 
 def _are_sparse(known: Pixels, filled: Pixels) -> bool:
     return bool(
-        len(known)
+        len(known) >= _LEAST_SAMPLES
         and np.mean(known == known.min()) > _EMPTY
         and filled.var() < _EXPLAINED * known.var()
         and stabiliser_for(known) == NEUTRAL

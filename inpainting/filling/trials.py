@@ -13,6 +13,9 @@ from inpainting.images.plain import distances, interpolated
 
 _Found = TypeVar("_Found")
 
+# Masks are alike if they differ in under this share of their samples, and of their gaps.
+_ALIKE = 0.5
+
 
 class Trial(NamedTuple):
     """The model's `guess` and the `plain` one come from `rest`, and are judged on `held`."""
@@ -42,12 +45,14 @@ class Trials:
 
     @functools.cached_property
     def folds(self) -> list[Folds]:
-        def dealt(index: int) -> Folds:
-            # Seeded by its mask, a plane is dealt as it would be alone, and unlike the others.
-            rng = np.random.default_rng(int(np.flatnonzero(self.observed[index]).sum()))
-            return folds(self.observed[index], rng, self.far[index])
-
-        return self.by_plane(dealt)
+        found: list[Folds] = []
+        for index, seen in enumerate(self.observed):
+            if index and _are_alike(seen, self.observed[index - 1]):
+                found.append(found[-1])
+            else:  # Seeded by its mask, a plane is dealt as it would be alone.
+                rng = np.random.default_rng(int(np.flatnonzero(seen).sum()))
+                found.append(folds(seen, rng, self.far[index]))
+        return found
 
     def by_plane(self, function: Callable[[int], _Found]) -> list[_Found]:
         """Of something that depends on a plane's mask alone."""
@@ -71,3 +76,9 @@ class Trials:
         chosen[~(self.samples & ~chosen).any((1, 2))] = False  # These have nothing to spare.
         held, rest = self.samples & chosen, self.observed & ~chosen
         return Trial(held, rest, self.fill(rest), self.plain(rest)) if held.any() else None
+
+
+def _are_alike(mask: Mask, other: Mask) -> bool:
+    """Gaps that planes share must be held out of all, or one would give the other's away."""
+    count = np.count_nonzero(mask)
+    return np.count_nonzero(mask != other) <= _ALIKE * min(count, mask.size - count)

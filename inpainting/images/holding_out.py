@@ -22,7 +22,7 @@ _SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _QUANTILE, _ENOUGH, _WINDOW = 0.75, 0.9, 256
 
 # A line is skipped with under this share of the usual samples. A direction's lines go whole if the
-# skipped ones hold this share of the gaps.
+# skipped ones hold this share of the gaps more than chance would put there.
 _EMPTY, _SKIPPED = 0.1, 0.3
 
 # Rows and columns, and failing those the diagonals, as the factors of row and column.
@@ -45,7 +45,7 @@ def folds(observed: Mask, rng: np.random.Generator, far: Pixels | None = None) -
     """`FOLDS` of them. `far` is `distances(observed)`, if it is known."""
     gaps = (distances(observed) if far is None else far)[~observed]
     wanted = _ENOUGH * np.quantile(gaps, _QUANTILE) if len(gaps) else 0
-    lines = line_ranks(observed)
+    lines = _line_ranks(observed)
 
     def dealt(size: int) -> Folds:
         if lines:
@@ -62,7 +62,7 @@ def held_out(observed: Mask, rng: np.random.Generator) -> Mask:
     return np.asarray(observed & found.held(int(rng.integers(FOLDS)) if found.are_lines else 0))
 
 
-def line_ranks(observed: Mask) -> list[Pixels]:
+def _line_ranks(observed: Mask) -> list[Pixels]:
     """For each direction in which lines were skipped: how many scanned ones precede each pixel."""
     height, width = observed.shape
     for directions in _DIRECTIONS:
@@ -75,7 +75,8 @@ def line_ranks(observed: Mask) -> list[Pixels]:
             rates = counts / lengths
             is_scanned = rates > _EMPTY * np.sum(rates * counts) / max(counts.sum(), 1)
             gaps = lengths - counts
-            if gaps[~is_scanned].sum() > _SKIPPED * gaps.sum() and is_scanned.sum() >= FOLDS:
+            skipped = gaps[~is_scanned].sum() - lengths @ (1 - observed.mean()) ** lengths
+            if skipped > _SKIPPED * gaps.sum() and is_scanned.sum() >= FOLDS:
                 found.append(np.maximum(np.cumsum(is_scanned) - 1, 0)[line])
         if found:
             return found

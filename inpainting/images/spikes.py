@@ -17,14 +17,18 @@ _BLOCK_SAMPLES = 25
 _TALL = 2.5
 # A neighbour bears a sample out if it has this share of its height, and stands a span out.
 _SUPPORT = 0.1
-# Suspects are features if their closest neighbours pass the quartile on their side this often, and
-# clearly more often than by chance. One is still an outlier if none of so many does.
-_RAISED, _CHANCE, _REFUTING = 0.35, 0.15, 4
+# Suspects are features, of which many are caught by one sample only, if their closest neighbours
+# pass the quartile on their side at the first rate, where chance gives the second. So are stars.
+_RAISED = (0.35, 0.15)
+# Or if this share of them has a tall neighbour, as on a thin line.
+_CHAINED = 0.5
+# One of them is still an outlier if none of so many closest neighbours is raised.
+_REFUTING = 4
 # Nothing lies in a factor of this below an outlier, unless as many share its level as text would.
 _CLIFF, _CROWD = 10.0, 0.01
 # Every pixel of a hot cluster or a cosmic ray has the background within this distance.
 _THIN = 2
-_LEAST_SAMPLES, _MOST_REACH = 20, 16
+_LEAST_SAMPLES, _MOST_REACH, _FEW = 20, 16, 2
 
 
 def spikes(values: Pixels, observed: Mask) -> Mask:
@@ -42,7 +46,9 @@ def spikes(values: Pixels, observed: Mask) -> Mask:
         return found
     suspects = _Surroundings(values, observed, is_suspect, middle, span)
     is_raised = suspects.beyond(np.where(known > middle, high, low)[is_suspect])
-    are_features = _are_features(is_raised[suspects.closest])
+    by_chance = 1 - np.mean((1 - is_suspect.mean()) ** np.isfinite(suspects.distances).sum(1))
+    are_features = _are_common(is_raised[suspects.closest], *_RAISED)
+    are_features |= _are_common(suspects.are_tall.any(1), _CHAINED, by_chance)
     is_outlier = np.zeros(count, bool)
     is_outlier[is_suspect] = suspects.are_alone() & (
         suspects.refute(is_raised) | (not are_features)
@@ -81,6 +87,7 @@ class _Surroundings:
         self.signs, self.span = np.sign(heights), span[chosen, None]
         self.rises = (self.around - background[chosen, None]) * self.signs
         self.bear_out = self.rises > np.maximum(_SUPPORT * abs(heights), self.span)
+        self.are_tall = self.bear_out & (self.rises > _TALL * self.span)
 
     @functools.cached_property
     def closest(self) -> Mask:
@@ -94,8 +101,7 @@ class _Surroundings:
 
     def are_alone(self) -> Mask:
         """One neighbour may rise by chance, unless it is tall too."""
-        is_paired = (self.bear_out & (self.rises > _TALL * self.span)).any(1)
-        return np.asarray((self.bear_out.sum(1) < 2) & ~is_paired)
+        return np.asarray((self.bear_out.sum(1) < 2) & ~self.are_tall.any(1))
 
     def are_broad(self) -> Mask:
         """Whether the background is nowhere near, and most neighbours rise too."""
@@ -104,7 +110,8 @@ class _Surroundings:
         return np.asarray((support > np.maximum(count / 2, 2)) & ~is_thin)
 
     def refute(self, is_raised: Mask) -> Mask:
-        return np.asarray((self.closest.sum(1) >= _REFUTING) & ~(is_raised & self.closest).any(1))
+        is_borne_out = (self.bear_out | (is_raised & self.closest)).any(1)
+        return np.asarray((self.closest.sum(1) >= _REFUTING) & ~is_borne_out)
 
 
 def _quartiles(values: Pixels, observed: Mask, side: int) -> tuple[Pixels, Pixels, Pixels]:
@@ -134,10 +141,10 @@ def _usual_span(spans: Pixels, known: Pixels) -> float:
     return max(usual, 2 * float(steps.min() if usual else np.median(steps)))
 
 
-def _are_features(is_raised: Mask) -> bool:
-    """Whether the suspects are like stars or atoms, many of which only one sample catches."""
-    count, by_chance = len(is_raised), _CHANCE * len(is_raised)
-    return bool(is_raised.sum() > max(_RAISED * count, by_chance + 3 * np.sqrt(by_chance)))
+def _are_common(events: Mask, rate: float, chance: float) -> bool:
+    """Whether they come at that rate, and clearly more often than by chance."""
+    by_chance = chance * len(events)
+    return bool(events.sum() > max(rate * len(events), by_chance + 3 * np.sqrt(by_chance) + _FEW))
 
 
 def _over_a_cliff(sizes: Pixels, is_sure: Mask, is_kept: Mask) -> Mask:

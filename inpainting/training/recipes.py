@@ -86,6 +86,8 @@ def train(
     """
     if (recipe := recipe_for(start)) is None:
         raise TypeError("start must be a TileModel from load_model(): see also train_transform()")
+    if retrain and not isinstance(start, TrainedModel):
+        raise ValueError("retrain goes on from a model's weights: pass start=load_model(...)")
     arrays = data.with_gaps(images, "training", observed, missing)
     complete = [array for array in arrays if np.isfinite(array).all()]
     noisy = [array for array in arrays if not np.isfinite(array).all()]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from inpainting.filling.outliers import outliers, rid_of_outliers
+from inpainting.filling.outliers import canvas_without, outliers
 from inpainting.images.arrays import Array
 from inpainting.images.overview import overview_of, summarise
 from inpainting.images.pixels import Pixels
@@ -33,10 +33,11 @@ class Surveyed(NamedTuple):
 
 def surveyed(scene: Scene, fit_whole: survey.WholeFitter, are_pages: bool = False) -> Surveyed:
     overview = overview_of(summarise(scene.measured, scene.observed), are_pages)
-    values = overview.normalised(scene.measured) * scene.observed
-    samples = scene.observed & ~outliers(values, scene.observed)
-    canvas = rid_of_outliers(Canvas(values, scene.observed, overview), samples)
-    found = survey.survey(canvas, fit_whole)
+    samples = scene.observed & ~outliers(scene.measured, scene.observed)
+    canvas = Canvas(overview.normalised(scene.measured) * samples, samples, overview)
+    if not are_pages:  # Those must keep one range.
+        canvas = canvas_without(scene.measured, samples, scene.observed, overview)
+    found, overview = survey.survey(canvas, fit_whole), canvas.overview
     pairs = zip(found.units, overview.normalised(scene.truth), strict=True)
     truth = np.stack([units.data(plane) for units, plane in pairs])
     scale = np.array([units.scale for units in found.units])

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from inpainting import inpaint, reconstruct
 from inpainting.filling.notes import UntestedGapsWarning
-from inpainting.images.holding_out import held_out
+from inpainting.images.holding_out import folds, held_out
 from inpainting.images.masks import random_mask
 from inpainting.images.plain import interpolated
 from inpainting.images.stabilising import NEUTRAL, stabiliser_for
@@ -94,7 +94,7 @@ def test_notes_say_what_was_set_aside_and_corrected(chunks):
     notes = reconstruct(given, observed=seen).notes
     said = " ".join(notes.compute(scheduler="sync") if chunks else notes)
     assert "2 samples were set aside" in said and "scaled to the samples' total" in said
-    assert reconstruct(HILLS, observed=seen, model=SmoothVolumes()).notes == ()
+    assert reconstruct(HILLS, observed=seen, model=Knowing()).notes == ()
 
 
 @pytest.mark.parametrize("value", [0, 7.0])
@@ -111,3 +111,51 @@ def test_a_hot_voxel_does_not_spread_through_a_cube():
     hot[(*np.argwhere(seen)[600], 9)] = 1e5
     plain, spoilt = (inpaint(x, observed=seen, model=SmoothVolumes()) for x in (cube, hot))
     assert abs(plain - spoilt)[~seen].max() < 2
+
+
+def test_regions_that_hold_no_count_are_no_evidence_against_the_model():
+    class Mean(Knowing):
+        def estimate(self, canvas):
+            return np.full_like(canvas.values, canvas.values[canvas.observed].mean())
+
+    counts, seen = np.random.default_rng(0).poisson(0.02, SHAPE) * 1.0, random_mask(SHAPE, 0.3, 1)
+    assert inpaint(counts, observed=seen, model=Mean())[~seen].std() < 0.005
+
+
+def test_channels_that_nearly_share_a_mask_do_not_give_each_other_away():
+    rng, seen = np.random.default_rng(0), random_mask((64, 64, 1), 0.3, 1).repeat(16, 2)
+    cube = rng.normal(size=(64, 64, 2)) @ rng.random((2, 16)) + rng.normal(0, 0.01, seen.shape)
+    seen[(*np.argwhere(seen[..., 0])[:16].T, np.arange(16))] = False
+    result = reconstruct(cube, observed=seen, model=SmoothVolumes())
+    assert result.expected_error == pytest.approx((result.image - cube)[~seen].std(), rel=0.2)
+
+
+@pytest.mark.parametrize("core", [None, (64, 64)])
+def test_an_enormous_outlier_costs_no_precision(core):
+    seen, hot = random_mask(SHAPE, 0.5, 1), HILLS.copy()
+    hot[tuple(np.argwhere(seen)[700])] = 3e38
+    clean, spoilt = (
+        reconstruct(x, observed=seen, model=SmoothVolumes(core, 8)) for x in (HILLS, hot)
+    )
+    assert abs(clean.image - spoilt.image)[~seen].mean() < 0.002 * HILLS.std()
+    assert spoilt.expected_error == pytest.approx(clean.expected_error, rel=0.1)
+    assert spoilt.explained == pytest.approx(clean.explained, abs=0.002)
+
+
+@pytest.mark.parametrize(("shape", "rate"), [((256, 256), 0.003), ((8, 512), 0.1), ((1, 200), 0.5)])
+def test_lines_that_are_empty_by_chance_were_not_skipped(shape, rate):
+    assert not folds(random_mask(shape, rate, 0), np.random.default_rng(0)).are_lines
+
+
+def test_gaps_left_by_saturation_are_not_called_certain():
+    seen = np.quantile(HILLS, 0.95) > HILLS
+    with pytest.warns(UntestedGapsWarning, match="saturated"):
+        result = reconstruct(HILLS, observed=seen, model=SmoothVolumes())
+    assert result.expected_error > np.sqrt(np.mean((result.image - HILLS)[~seen] ** 2))
+
+
+def test_a_dense_flat_patch_does_not_hide_what_is_explained():
+    patch = (ROWS < 64) & (COLUMNS < 64)
+    scan, seen = HILLS * ~patch, patch | random_mask(SHAPE, 0.05, 0)
+    result = reconstruct(scan, observed=seen, model=SmoothVolumes())
+    assert 0.6 < result.explained < 1 - np.mean((result.image - scan)[~seen] ** 2) / scan.var()

@@ -83,3 +83,13 @@ def test_the_first_stage_trains_the_whole_canvas_part_and_its_circuits():
     for part, (new, old) in enumerate(zip(model.parameters, start.parameters, strict=True)):
         moved = {name for name in new if (new[name] != old[name]).any()}
         assert moved == (set(new) if part == WHOLE else set())
+
+
+def test_retraining_takes_a_trained_model_through_every_stage(monkeypatch):
+    tasks, start = [], load_model()
+    monkeypatch.setattr(Course, "follow", lambda _, task, __: tasks.append(task) or task.model)
+    train([IMAGE], start, retrain=True)
+    assert [task.settings["steps"] for task in tasks] == [400, 400, 28300]
+    assert all(task.model is start for task in tasks)
+    with pytest.raises(ValueError, match="start=load_model"):
+        train([IMAGE], retrain=True)

@@ -65,7 +65,8 @@ def expected_errors(
 def _ignorant(estimate: Pixels, known: Pixels) -> Pixels:
     """The squared error where the truth may be any sample, or failing those, anywhere in range."""
     if len(known) < _LEAST_TELLING:
-        return 1 + estimate**2
+        # With none, the range is that of other canvases' samples. With few, it is too narrow.
+        return (1 if len(known) else 1 / 12) + estimate**2
     return np.asarray(known.var(dtype=float) + (estimate - known.mean()) ** 2)
 
 
@@ -161,7 +162,7 @@ def _mapped(
         within = tested._replace(distances=np.clip(tested.distances, nearest, furthest))
         expected = error_fit.fitted_errors(within, signs, np.clip(far, nearest, furthest))
     # Where a few samples hold most of the error, more such places were probably missed.
-    expected *= 1 + _spread(tested, far.shape[1])
+    expected *= 1 + max(_spread(tested, far.shape[1]) - TOLERANCE, 0)
     # Samples on lines cannot confirm what the model adds to a plain interpolation between them.
     nearer = np.minimum(far / nearest, 1)
     expected *= 1 - falling * (1 - nearer**_FALL)

@@ -1,6 +1,5 @@
 """Fills one canvas: normalise, estimate, restore, and if asked, say how well."""
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,19 +7,15 @@ import numpy as np
 
 from inpainting.filling.blas import one_blas_thread
 from inpainting.filling.canvases import Piece
-from inpainting.filling.check import NO_OBJECTION, checked
 from inpainting.filling.error_map import TOLERANCE, Errors, expected_errors
-from inpainting.filling.outliers import canvas_without, mended, outliers
+from inpainting.filling.estimate import Estimate, estimate_of, is_cube
 from inpainting.filling.rounding import rounded
 from inpainting.filling.tally import Tally
-from inpainting.filling.totals import keep_totals
-from inpainting.filling.trials import Trials
-from inpainting.filling.volumes.model import VolumeModel
 from inpainting.images.masks import Mask
 from inpainting.images.overview import Overview
 from inpainting.images.pixels import Pixels, cast_like
 from inpainting.images.stabilising import stabiliser_for
-from inpainting.models.interface import Canvas, Model
+from inpainting.models.interface import Model
 
 
 def check_denoising(model: Model, denoise: bool) -> None:
@@ -69,59 +64,30 @@ def fill_canvas(
     observed: Mask,
 ) -> Filled:
     """The finished pixels of the piece's window. It is one of `n_pieces` in the image."""
-    model, inside, sampled = request.model, piece.inside, overview.sampled[:, None, None]
+    inside, sampled = piece.inside, overview.sampled[:, None, None]
     gaps = ~observed[inside] & sampled
-    result = values[inside].astype(request.dtype)
-    if not (gaps.any() or request.denoise or request.assess):
+    wanted, result = (gaps | request.denoise) & sampled, values[inside].astype(request.dtype)
+    if not (wanted.any() or request.assess):
         return Filled(result)
-    samples, is_cube = observed, isinstance(model, VolumeModel) and model.is_cube
-    if model.is_checked or request.assess:
-        samples = observed & ~outliers(values, observed, is_cube)
-    overview = overview.under(*piece.spans)
-    if model.is_checked:
-        canvas = canvas_without(values, samples, observed, overview)
-        canvas, overview = mended(canvas, observed) if is_cube else canvas, canvas.overview
-    else:
-        normalised = overview.normalised(np.where(observed, values, overview.mean))
-        canvas = Canvas(normalised, observed, overview)
-    normalised = canvas.values
-    estimate, verdict, rescaled = normalised, NO_OBJECTION, np.zeros(len(values), bool)
-    trials = Trials(normalised, observed, samples, functools.partial(_refilled, model, canvas))
-    if (request.denoise and sampled.any()) or gaps.any():
-        estimate = _estimate(model, canvas)
-        if model.is_checked:
-            verdict = checked(trials) if gaps.any() else NO_OBJECTION
-            estimate = verdict.applied(estimate, trials, observed)
-            rescaled = keep_totals(estimate, normalised, observed, samples)
-        restored = overview.restored(estimate[inside])
-        estimated = (gaps | request.denoise) & sampled
-        np.copyto(
-            result, rounded(restored, estimated, overview.low, request.dtype), where=estimated
-        )
+    local = overview.under(*piece.spans)
+    estimate = estimate_of(
+        request.model, local, values, observed, bool(wanted.any()), request.assess
+    )
+    overview = estimate.overview
+    restored = overview.restored(estimate.pixels[inside])
+    if wanted.any():
+        np.copyto(result, rounded(restored, wanted, overview.low, request.dtype), where=wanted)
     if not request.assess:
         return Filled(result)
-    errors, between_lines = Errors(np.zeros(gaps.shape, np.float32), gaps, gaps), gaps
+    errors = Errors(np.zeros(gaps.shape, np.float32), gaps, gaps)
     if gaps.any():
         # The canvases' own errors of estimation average out in the image's.
-        tolerance = TOLERANCE * np.sqrt(n_pieces)
-        errors = expected_errors(trials, verdict, _in_range(estimate, overview), tolerance)
+        tolerance, pixels = TOLERANCE * np.sqrt(n_pieces), overview.in_range(estimate.pixels)
+        errors = expected_errors(estimate.trials, estimate.verdict, pixels, tolerance)
         errors = Errors(*(field[inside] * gaps for field in errors))
-        skips = np.reshape([folds.skips_lines for folds in trials.folds], (-1, 1, 1))
-        between_lines = gaps & skips & ~observed[inside].any(0)
         if request.dtype.kind != "f":
             errors.squared[...] += gaps * ((result - restored) / overview.scale) ** 2
-    tally = Tally.of(
-        *(overview, normalised[inside], samples[inside]),
-        gaps=gaps,
-        squared_errors=errors.squared,
-        outliers=(observed & ~samples)[inside] & model.is_checked,
-        replaced=verdict.prevails(values.shape)[inside] & gaps,
-        untested=errors.untested,
-        censored=errors.censored,
-        between_lines=between_lines,
-        compressed=_are_wide(normalised, samples) & (model.is_checked and not is_cube),
-        rescaled=rescaled,
-    )
+    tally = _tally(request.model, estimate, errors, inside, gaps)
     if not request.keep_map:
         return Filled(result, None, tally)
     uncertainty = cast_like(np.sqrt(errors.squared) * overview.error_unit, request.map_dtype)
@@ -129,27 +95,23 @@ def fill_canvas(
     return Filled(result, uncertainty, tally)
 
 
-def _are_wide(values: Pixels, samples: Mask) -> Mask:
-    pairs = zip(values, samples, strict=True)
-    return np.array([stabiliser_for(plane[used]).is_marked(plane[used]) for plane, used in pairs])
-
-
-def _refilled(model: Model, canvas: Canvas, some: Mask) -> Pixels:
-    values, given, overview = canvas
-    some = some & given
-    fewer = Canvas(values * some, some, overview.remade(values, some))
-    return _in_range(_estimate(model, fewer), overview)
-
-
-def _in_range(estimate: Pixels, overview: Overview) -> Pixels:
-    return np.clip(estimate, overview.normalised(overview.low), overview.normalised(overview.high))
-
-
-def _estimate(model: Model, canvas: Canvas) -> Pixels:
-    """A model of single images never meets a channel that has no samples at all."""
-    chosen = np.flatnonzero(canvas.overview.sampled)
-    if len(chosen) == len(canvas.values) or isinstance(model, VolumeModel):
-        return model.estimate(canvas)
-    estimate = np.zeros_like(canvas.values)
-    estimate[chosen] = model.estimate(canvas.of(chosen, may_be_related=True))
-    return estimate
+def _tally(
+    model: Model, estimate: Estimate, errors: Errors, inside: tuple[slice, ...], gaps: Mask
+) -> Tally:
+    trials, between_lines = estimate.trials, gaps & ~estimate.trials.observed[inside].any(0)
+    if between_lines.any():
+        between_lines &= np.reshape([folds.skips_lines for folds in trials.folds], (-1, 1, 1))
+    known = (plane[used] for plane, used in zip(trials.values, trials.samples, strict=True))
+    compresses = model.is_checked and not is_cube(model)
+    return Tally.of(
+        *(estimate.overview, trials.values[inside], trials.samples[inside]),
+        gaps=gaps,
+        squared_errors=errors.squared,
+        outliers=(trials.observed & ~trials.samples)[inside] & model.is_checked,
+        replaced=estimate.verdict.prevails(trials.values.shape)[inside] & gaps,
+        untested=errors.untested,
+        censored=errors.censored,
+        between_lines=between_lines,
+        compressed=np.array([compresses and stabiliser_for(k).is_marked(k) for k in known]),
+        rescaled=estimate.rescaled,
+    )

@@ -22,7 +22,7 @@ def outliers(values: Pixels, observed: Mask, is_cube: bool = False) -> Mask:
     """`values` are (planes, rows, columns), of any real type and size."""
     pairs = zip(values, observed, strict=True)
     found = np.stack([spikes(_near_one(plane, seen), seen) for plane, seen in pairs])
-    for plane in np.flatnonzero(found.any((1, 2)) & is_cube):
+    for plane in np.flatnonzero(found.any((1, 2)) & is_cube).tolist():
         at = np.nonzero(found[plane])
         own = _heights(values[plane], observed[plane], at)
         for other in {max(plane - 1, 0), min(plane + 1, len(values) - 1)} - {plane}:

@@ -81,4 +81,4 @@ class Trials:
 def _are_alike(mask: Mask, other: Mask) -> bool:
     """Gaps that planes share must be held out of all, or one would give the other's away."""
     count = np.count_nonzero(mask)
-    return np.count_nonzero(mask != other) <= _ALIKE * min(count, mask.size - count)
+    return bool(np.count_nonzero(mask != other) <= _ALIKE * min(count, mask.size - count))

@@ -76,6 +76,9 @@ class Overview:
         result: Pixels = (values - self.mean) / self.scale
         return result.astype(np.float32)
 
+    def in_range(self, normalised: Pixels) -> Pixels:
+        return np.clip(normalised, self.normalised(self.low), self.normalised(self.high))
+
     def restored(self, normalised: Pixels) -> Pixels:
         """The inverse of `normalised`, held within the range of the observed values."""
         values = normalised * self.scale + self.mean

@@ -93,7 +93,7 @@ def patterns(options):
         cases = [
             (x, pattern(x.shape, np.random.default_rng(i))) for i, x in photographs(options).items()
         ]
-        compare(name, cases, ["biharmonic", "qft-tiles", "ours"])
+        compare(name, cases, [*options.peers, "ours"])
 
 
 def chroma_psnr(truth, estimate):

@@ -80,4 +80,7 @@ def _gated(values: Pixels, mask: Pixels, sums: Pixels, counts: Pixels, width: fl
     overall = np.clip(agreement.mean((1, 2), keepdims=True) / usual, 0, 1)
     trust = np.clip((power / usual - _USUAL[0]) / (_USUAL[1] - _USUAL[0]), 0, 1)
     local = np.clip(agreement / (power + 1e-3 * usual) / _CLEAR, 0, 1)
-    return np.asarray((overall + trust * (local - overall)) * around / weight)
+    # A second pass gives back what the blur took from such a feature's height.
+    smooth = around / weight
+    sharp = smooth + blurred(sums - smooth * counts, width) / weight
+    return np.asarray((1 - trust) * overall * smooth + trust * local * sharp)

@@ -2,15 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from inpainting import inpaint
 from inpainting.images.masks import random_mask
 from tests.benchmarks import protocols
 from tests.benchmarks.protocols import linear, local_score
-from tests.circuits.reference import seeds
 
 SHAPE = (256, 256)
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -72,10 +69,10 @@ MASKS = {
 }
 
 
-@settings(max_examples=30)
-@given(st.sampled_from(list(SCENES)), st.sampled_from(list(MASKS)), seeds)
-def test_it_is_never_far_behind_linear_interpolation(scene, mask, seed):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("mask", MASKS)
+def test_it_is_never_far_behind_linear_interpolation(scene, mask):
+    rng = np.random.default_rng([list(SCENES).index(scene), list(MASKS).index(mask)])
     scan, seen = SCENES[scene](rng), MASKS[mask](rng)
     fills = inpaint(scan * seen, observed=seen), linear(scan, seen)
     ours, theirs = (local_score(fill, scan, seen) for fill in fills)

@@ -104,7 +104,7 @@ def reconstruct(
 ) -> Reconstruction:
     """`inpaint`, and the error to expect, found by filling again with some samples held out.
 
-    That takes up to five times as long, and warns if the samples cannot test much of the fill. For
+    That takes up to ten fills in all, and warns if the samples cannot test much of the result. For
     a Dask array, every field is lazy.
     """
     contents = opened(image)

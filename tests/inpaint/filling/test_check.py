@@ -26,10 +26,12 @@ HILLS = 50 * gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), 6)
 class Knowing(Smooth):
     """Gives the truth, but for stripes on the canvas's first `wrong` columns."""
 
-    is_checked, wrong = True, 0
+    is_checked, wrong, across = True, 0, COLUMNS
 
     def estimate(self, canvas):
-        return canvas.overview.normalised(HILLS) + 0.2 * np.cos(COLUMNS) * (self.wrong > COLUMNS)
+        return canvas.overview.normalised(HILLS) + 0.2 * np.cos(self.across) * (
+            self.wrong > COLUMNS
+        )
 
 
 @given(st.integers(2, 20), st.integers(2, 20), seeds)
@@ -46,14 +48,26 @@ def test_the_interpolation_is_a_weighted_least_squares_plane(height, width, seed
     assert_allclose(found[seen], values[seen], atol=1e-6)
 
 
-@pytest.mark.parametrize("seen", [random_mask(SHAPE, 0.3, 0), ROWS % 3 == 0])
-def test_the_interpolation_prevails_only_where_the_model_is_wrong(seen):
+FEW_LINES = pytest.mark.xfail(strict=True, reason="few held-out lines see stripes along them")
+
+
+@pytest.mark.parametrize(
+    ("seen", "across"),
+    [
+        (random_mask(SHAPE, 0.3, 0), COLUMNS),
+        (random_mask(SHAPE, 0.3, 0), ROWS),
+        (ROWS % 3 == 0, COLUMNS),
+        pytest.param(ROWS % 3 == 0, ROWS, marks=FEW_LINES),
+    ],
+)
+def test_the_interpolation_prevails_only_where_the_model_is_wrong(seen, across):
     model = Knowing()
+    model.across = across
     right = reconstruct(HILLS, observed=seen, model=model)
     assert abs(right.image - HILLS).mean() < 1e-3 and "Plain" not in "".join(right.notes)
     model.wrong = 48
     result = reconstruct(HILLS, observed=seen, model=model)
-    errors, stripes = abs(result.image - HILLS), 0.2 * np.ptp(HILLS) * abs(np.cos(COLUMNS)).mean()
+    errors, stripes = abs(result.image - HILLS), 0.2 * np.ptp(HILLS) * abs(np.cos(across)).mean()
     assert errors[:, :40].mean() < 0.1 * stripes and errors[:, 80:].mean() < 0.01 * stripes
     assert any("Plain interpolation replaced" in note for note in result.notes)
     assert_array_equal(result.image, inpaint(HILLS, observed=seen, model=model))
@@ -154,8 +168,20 @@ def test_gaps_left_by_saturation_are_not_called_certain():
     assert result.expected_error > np.sqrt(np.mean((result.image - HILLS)[~seen] ** 2))
 
 
-def test_a_dense_flat_patch_does_not_hide_what_is_explained():
+@pytest.fixture(scope="module")
+def dense_patch():
     patch = (ROWS < 64) & (COLUMNS < 64)
     scan, seen = HILLS * ~patch, patch | random_mask(SHAPE, 0.05, 0)
-    result = reconstruct(scan, observed=seen, model=SmoothVolumes())
+    return scan, seen, reconstruct(scan, observed=seen, model=SmoothVolumes())
+
+
+def test_a_dense_flat_patch_does_not_hide_what_is_explained(dense_patch):
+    scan, seen, result = dense_patch
     assert 0.6 < result.explained < 1 - np.mean((result.image - scan)[~seen] ** 2) / scan.var()
+
+
+@pytest.mark.xfail(strict=True, reason="it says 0.75, where 0.91 is explained")
+def test_beside_a_dense_flat_patch_what_is_explained_is_near_the_truth(dense_patch):
+    scan, seen, result = dense_patch
+    true = 1 - np.mean((result.image - scan)[~seen] ** 2) / scan[~seen].var()
+    assert result.explained == pytest.approx(true, abs=0.15)

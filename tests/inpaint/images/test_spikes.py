@@ -28,9 +28,11 @@ def test_stars_and_sparse_counts_are_not():
         assert not spikes(image, random_mask(SHAPE, 0.2, rng)).any()
 
 
-@pytest.mark.parametrize("rate", [0.1, 0.3, 0.9])
+CUT_OFF = pytest.mark.xfail(strict=True, reason="gaps cut one pixel off from its line")
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.3, pytest.param(0.9, marks=CUT_OFF)])
 def test_thin_lines_are_not(rate):
     rng, (rows, columns) = np.random.default_rng(0), np.indices(SHAPE)
     lines = (rows % 90 == 20) | ((rows + columns) % 130 == 50)
-    found = spikes(1000 * lines + rng.normal(size=SHAPE), seen := random_mask(SHAPE, rate, rng))
-    assert found.sum() < 0.02 * (lines & seen).sum()  # Gaps cut a few pixels off from their line.
+    assert not spikes(1000 * lines + rng.normal(size=SHAPE), random_mask(SHAPE, rate, rng)).any()

@@ -185,12 +185,14 @@ def _dopants(shape: Shape, rate: float | None, rng: Random) -> Scene:
 def _vacancies(shape: Shape, rate: float | None, rng: Random) -> Scene:
     """A lattice sampled well enough that a missing atom shows, and must not be painted in."""
     period, share = log_uniform(8, 26, rng), log_uniform(0.01, 0.08, rng)
-    scene, _ = simulation.vacancies(shape, rng, period, share, rng.uniform(0.12, 0.24))
-    spread = log_uniform(0.01, 0.2, rng)
+    width, spread = rng.uniform(0.12, 0.24), log_uniform(0.015, 0.3, rng)
+    scene, places = simulation.vacancies(shape, rng, period, share, width)
     measured = simulation.with_noise(scene, spread, rng)[None]
-    observed = random_mask(measured.shape, rate or log_uniform(0.05, 0.25, rng), rng)
+    observed = random_mask(measured.shape, rate or log_uniform(0.04, 0.2, rng), rng)
     observed[0, 0, 0] = True
-    return Scene(measured, observed, scene[None], np.ones_like(observed), spread**2)
+    where = simulation.atoms(shape, places, np.ones(len(places)), width * period)
+    emphasis = 1 + _EMPHASIS / 2 * where[None]
+    return Scene(measured, observed, scene[None], np.ones_like(observed), spread**2, emphasis)
 
 
 # The kinds that choose their own noise and masks.

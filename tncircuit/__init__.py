@@ -1,6 +1,6 @@
 """Circuits as explicit tensor networks over bit wires."""
 
-from tncircuit import archive, storage
+from tncircuit import archive, fused, storage
 from tncircuit.circuit import Circuit
 from tncircuit.description.expressions import Parameter
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H
@@ -59,6 +59,7 @@ __all__ = [
     "cayley",
     "from_qasm",
     "from_qiskit",
+    "fused",
     "import_extra",
     "load",
     "qft",

@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import functools
+import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,8 +16,9 @@ from tncircuit.arrays import complex_dtype, real_dtype
 from tncircuit.description import structure as structures
 from tncircuit.description.structure import Structure
 from tncircuit.execution import products
+from tncircuit.execution.fused import graph
 from tncircuit.execution.native.library import Kernel
-from tncircuit.execution.native.primitives import LinearJob, Operands
+from tncircuit.execution.native.primitives import LinearJob, Mask, Operands
 from tncircuit.execution.native.requests import Pools, Task, request
 from tncircuit.planning.passes import program_for
 from tncircuit.planning.plan import plan_for
@@ -57,6 +59,13 @@ class Application(LinearJob):
         words = _request(self, Task.APPLY, pools.phases.dtype)
         return self.kernel.call(words, operands, self.outputs(operands, False))[0]
 
+    def recorded(self, pools: Pools, states: Any) -> Any:
+        """As a step of a fused function."""
+        given = [x.parts if isinstance(x, graph.Pairs) else x for x in pools]
+        operands = [graph.recorded(array).packed() for array in (*given, states)]
+        words = _request(self, Task.APPLY, np.dtype(np.float32))[2:].tolist()
+        return graph.new(graph.Kind.CIRCUIT, self.target.shape, operands, words)
+
     def outputs(self, operands: Operands, records: bool) -> list[jax.ShapeDtypeStruct]:
         kind = complex_dtype if self.target.format == Format.COMPLEX else real_dtype
         return [jax.ShapeDtypeStruct(self.target.shape, kind(operands[0].dtype))]
@@ -65,10 +74,12 @@ class Application(LinearJob):
         words = _request(self, Task.APPLY, operands[0].dtype)
         return self.kernel.stage(words, operands, self.outputs(operands, records))
 
-    def pull_back(self, operands: Operands, record: Operands, seed: jax.Array) -> list[jax.Array]:
+    def pull_back(
+        self, operands: Operands, record: Operands, seed: jax.Array, moving: Mask
+    ) -> list[jax.Array]:
         words = _request(self, Task.PULL_BACK_APPLY, operands[0].dtype)
         types = [jax.ShapeDtypeStruct(operand.shape, operand.dtype) for operand in operands]
-        return self.kernel.stage(words, [*operands, seed], types)
+        return [*itertools.compress(self.kernel.stage(words, [*operands, seed], types), moving)]
 
     def reversed(self) -> "Application":
         """The adjoint of this job."""

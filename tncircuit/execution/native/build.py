@@ -22,6 +22,9 @@ _FLAGS = ("-std=c++17", "-O2", "-fPIC", "-pthread", "-fvisibility=hidden", "-ffp
 _WARNINGS = ("-Wall", "-Wextra", "-Wshadow", "-Wno-psabi")
 _SANITIZERS = ("-g1", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
+# The files that are compiled for each instruction set, and their precisions.
+_LOOPS = {"loops.cpp": ("float", "double"), "array_loops.cpp": ("float",)}
+
 # Bytes in a vector, and compiler flags.
 _BASELINE = {"baseline": (16, "")}
 _X86 = {
@@ -113,11 +116,12 @@ def _units(sets: dict[str, tuple[int, str]]) -> list[list[str]]:
         raise BuildError("the kernel needs jaxlib's headers: install jaxlib")
     shared = ["-isystem", str(Path(jaxlib.origin).with_name("include"))]
     shared += [f"-DTN_HAS_{name}" for name in sets]
-    loops = SOURCES / "loops.cpp"
-    return [[*shared, str(path)] for path in sorted(SOURCES.glob("*.cpp")) if path != loops] + [
-        [*flags.split(), f"-DTN_SET={name}", f"-DTN_BYTES={width}", f"-DTN_REAL={real}", str(loops)]
+    once = [path for path in sorted(SOURCES.glob("*.cpp")) if path.name not in _LOOPS]
+    return [[*shared, str(path)] for path in once] + [
+        [*flags.split(), f"-DTN_SET={name}", f"-DTN_BYTES={width}", f"-DTN_REAL={real}", str(path)]
         for name, (width, flags) in sets.items()
-        for real in ("float", "double")
+        for path in map(SOURCES.joinpath, _LOOPS)
+        for real in _LOOPS[path.name]
     ]
 
 

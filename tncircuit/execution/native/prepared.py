@@ -1,12 +1,14 @@
 """A prepared circuit on the kernel, which needs only the circuit's numbers."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.dtypes import canonicalize_dtype
 
 from tncircuit.arrays import Array, complex_dtype, real_dtype
+from tncircuit.execution.fused.graph import Recorded
 from tncircuit.execution.native.application import INNER, OUTER, Application, Format, Layout
 from tncircuit.execution.native.library import Kernel
 from tncircuit.execution.native.requests import Pools
@@ -54,6 +56,8 @@ class PreparedKernel:
         source = Layout(Format.PLANES, (OUTER, *range(n_wires), INNER), (2, 1 << n_wires, batch))
         return Application(self.kernel, self.plan.structure, False, (1, batch), source, target)
 
-    def _run(self, job: Application, x: Array) -> jax.Array:
+    def _run(self, job: Application, x: Any) -> Any:
+        if isinstance(x, Recorded):
+            return job.recorded(self.pools, x)
         dtype = jnp.result_type(*map(canonicalize_dtype, (x.dtype, self.pools.phases.dtype)))
         return job(*self.operands(dtype), jnp.asarray(x, dtype).reshape(job.source.shape))

@@ -41,8 +41,10 @@ class Job(abc.ABC):
     def run(self, operands: Operands, records: bool) -> list[jax.Array]: ...
 
     @abc.abstractmethod
-    def pull_back(self, operands: Operands, record: Operands, seed: jax.Array) -> list[jax.Array]:
-        """The cotangent of each operand that is not an integer or a boolean."""
+    def pull_back(
+        self, operands: Operands, record: Operands, seed: jax.Array, moving: Mask
+    ) -> list[jax.Array] | None:
+        """The cotangents of the operands that are `moving`, or None to leave them to XLA."""
 
     @abc.abstractmethod
     def reference(self, *operands: jax.Array) -> jax.Array: ...
@@ -99,8 +101,8 @@ def _tangent_plainly(*arguments: jax.Array, job: Job, moving: Mask) -> list[jax.
 
 def _pull_back_natively(*arguments: jax.Array, job: Job, moving: Mask) -> Sequence[jax.Array]:
     operands, (*record, seed) = arguments[: len(moving)], arguments[len(moving) :]
-    wanted = _only(moving, tuple(map(_is_inexact, operands)))
-    return _only(job.pull_back(operands, record, seed), wanted)
+    found = job.pull_back(operands, record, seed, moving)
+    return _pull_back_plainly(*arguments, job=job, moving=moving) if found is None else found
 
 
 def _pull_back_plainly(*arguments: jax.Array, job: Job, moving: Mask) -> Sequence[jax.Array]:

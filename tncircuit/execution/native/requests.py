@@ -21,6 +21,7 @@ class Task(enum.IntEnum):
     PULL_BACK_APPLY = 1
     THRESHOLD = 2
     PULL_BACK_THRESHOLD = 3
+    FUSED = 4
 
 
 class Pools(NamedTuple):

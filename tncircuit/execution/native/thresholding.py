@@ -1,5 +1,6 @@
 """Iterative hard thresholding of a matrix, as one job for the kernel."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from tncircuit.description.structure import Structure
 from tncircuit.execution.native.library import Kernel
-from tncircuit.execution.native.primitives import Job, Operands
+from tncircuit.execution.native.primitives import Job, Mask, Operands
 from tncircuit.execution.native.requests import Task, request
 from tncircuit.planning.passes import Program, programs_around_threshold
 
@@ -59,7 +60,9 @@ class Thresholding(Job):
         results = self.kernel.stage(words, [*_with_borrowed(operands), numbers], types)
         return results if records else results[:1]
 
-    def pull_back(self, operands: Operands, record: Operands, seed: jax.Array) -> list[jax.Array]:
+    def pull_back(
+        self, operands: Operands, record: Operands, seed: jax.Array, moving: Mask
+    ) -> list[jax.Array]:
         *inputs, known, _ = _with_borrowed(operands)
         types = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in inputs]
         words = self._request(Task.PULL_BACK_THRESHOLD, seed.dtype)
@@ -67,7 +70,7 @@ class Thresholding(Job):
         for own, lender in _LENDERS.items():
             cotangents[own], borrowed = jnp.split(cotangents[own], [len(operands[own])])
             cotangents[lender] += borrowed
-        return cotangents
+        return [*itertools.compress(cotangents, moving)]
 
     def reference(self, *operands: jax.Array) -> jax.Array:
         return self.loop(*operands)

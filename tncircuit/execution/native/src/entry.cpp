@@ -2,18 +2,21 @@
 
 #include <cstdio>
 
-#include "instruction_sets.h"
+#include "fused.h"
 #include "threads.h"
 
 namespace tn {
 namespace {
 
 template <class T>
-void dispatch(const Loops<T>& loops, Reader request, Arrays inputs, Arrays outputs) {
+void dispatch(const InstructionSet& set, const Loops<T>& loops, Reader request, Arrays inputs,
+              Arrays outputs) {
   void (*const tasks[])(Call<T>&) = {apply, pull_back_apply, threshold, pull_back_threshold};
-  const auto task = tasks[request.next(0, std::size(tasks) - 1)];
+  // One more task, a fused function, is in single precision only.
+  const size_t task = request.next(0, std::size(tasks) - std::is_same_v<T, double>);
+  if (task == std::size(tasks)) return run_fused(set, request, inputs, outputs);
   Call<T> call = {loops, request, inputs, outputs};
-  task(call);
+  tasks[task](call);
 }
 
 }  // namespace
@@ -29,9 +32,9 @@ TnStatus tn_call(const char* instruction_set, const std::int64_t* request,
     const tn::Arrays inputs(arrays, n_inputs, "input");
     const tn::Arrays outputs(arrays + n_inputs, n_outputs, "output");
     if (reader.next(0, 1)) {
-      tn::dispatch(*set->twice, reader, inputs, outputs);
+      tn::dispatch(*set, *set->twice, reader, inputs, outputs);
     } else {
-      tn::dispatch(*set->single, reader, inputs, outputs);
+      tn::dispatch(*set, *set->single, reader, inputs, outputs);
     }
     return kTnDone;
   } catch (const std::bad_alloc&) {

@@ -3,7 +3,8 @@
 #define TN_DECLARE(name)                    \
   extern const Loops<float> name##_float;   \
   extern const Loops<double> name##_double; \
-  static const InstructionSet name = {&name##_float, &name##_double}
+  extern const ArrayLoops name##_arrays;    \
+  static const InstructionSet name = {&name##_float, &name##_double, &name##_arrays}
 
 namespace tn {
 

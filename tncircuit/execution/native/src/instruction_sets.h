@@ -3,13 +3,14 @@
 
 #include <string_view>
 
-#include "loops.h"
+#include "array_loops.h"
 
 namespace tn {
 
 struct InstructionSet {
   const Loops<float>* single;
   const Loops<double>* twice;
+  const ArrayLoops* arrays;
 };
 
 // Null unless this library has the set and this processor can run it.

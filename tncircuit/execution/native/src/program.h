@@ -38,6 +38,13 @@ class Reader {
   }
   // The length of a list that follows.
   Index length() { return next(0, end_ - next_); }
+  // A request within this one, after its length.
+  Reader part() {
+    const Index size = length();
+    require(size <= end_ - next_, "the request ends too soon");
+    next_ += size;
+    return {next_ - size, size};
+  }
   void finish() const { require(next_ == end_, "the request is too long"); }
 
  private:

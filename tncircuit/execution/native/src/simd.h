@@ -1,4 +1,4 @@
-// Portable vectors of TN_REAL, TN_BYTES wide. Everything here is local to one copy of loops.cpp.
+// Portable vectors of TN_REAL, TN_BYTES wide. Everything here is local to one copy of the loops.
 #pragma once
 
 #include <utility>
@@ -11,6 +11,7 @@
 
 #define TN_INLINE inline __attribute__((always_inline))
 #define TN_UNROLL _Pragma("GCC unroll 32")
+#define TN_UNROLL_SOME _Pragma("GCC unroll 4")
 
 namespace tn {
 namespace {

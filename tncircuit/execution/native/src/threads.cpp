@@ -23,7 +23,7 @@ namespace {
 constexpr double kWorkPerThread = 2e4;
 constexpr std::chrono::microseconds kSpin{60};
 
-std::atomic<int> thread_limit{1};
+std::atomic<int> thread_limit{1}, long_calls{0};
 
 // Treats denormal numbers as zero, as XLA does, so that every thread rounds alike.
 class FlushDenormals {
@@ -149,7 +149,7 @@ class Pool {
 
 // Never destroyed, since its threads outlive main(). A forked child has none of them.
 Pool* pool = [] {
-  pthread_atfork(nullptr, nullptr, [] { pool = new Pool; });
+  pthread_atfork(nullptr, nullptr, [] { pool = new Pool, long_calls = 0; });
   return new Pool;
 }();
 
@@ -166,9 +166,13 @@ int available_threads() {
   return thread_limit;
 }
 
+LongCall::LongCall() { ++long_calls; }
+LongCall::~LongCall() { --long_calls; }
+
 void parallel_for(Index count, double work, const std::function<void(Index)>& task) {
   const double useful = std::min<double>(count, work / kWorkPerThread);
-  const int threads = useful < 2 ? 1 : std::min<double>(useful, available_threads());
+  const int others = std::max(long_calls - 1, 0);
+  const int threads = useful < 2 ? 1 : std::clamp<double>(available_threads() - others, 1, useful);
   Job job(count, threads, task);
   if (threads == 1 || !pool->try_run(job, threads)) job.work(0);
   job.rethrow();

@@ -12,6 +12,13 @@ void limit_threads(int most);
 // How many threads a loop may use: the caller's cores, up to the limit.
 int available_threads();
 
+// Held through a call of many loops. The cores that other such calls occupy are left to them.
+struct LongCall {
+  LongCall();
+  LongCall(const LongCall&) = delete;
+  ~LongCall();
+};
+
 // Runs task(0) to task(count - 1), in any order. `work` is roughly the number of operations on
 // vectors in all of them. The caller works alone if that is small, or another caller has the pool.
 void parallel_for(Index count, double work, const std::function<void(Index)>& task);

@@ -16,6 +16,9 @@ from inpainting.files.jobs import Filled, FillJob, MaskFinder, fill_file
 from inpainting.filling.one_canvas import check_denoising
 from inpainting.models.catalogue import DEFAULT_MODEL, as_model
 
+# Larger files are held one at a time. Their own canvases keep the cores busy.
+_SMALL_FILE = 2**23
+
 _OVERWRITE = "choose another, or pass --overwrite"
 
 
@@ -111,7 +114,9 @@ def _fill_folder(whole: FillJob, overwrite: bool, scheduler: str | None) -> int:
         check_output(job.target, () if overwrite else job.inputs, _OVERWRITE)
         waiting += [job] * (overwrite or not job.is_done())
     failed, total = 0, len(unmatched) + len(waiting)
-    results = itertools.chain(unmatched, run_jobs(fill_file, waiting, scheduler))
+    are_small = all(_size(job.source) <= _SMALL_FILE for job in waiting)
+    at_once = are_small and whole.model.is_thread_safe
+    results = itertools.chain(unmatched, run_jobs(fill_file, waiting, scheduler, at_once))
     for job, result in tqdm(results, "filling", total, unit="file", disable=not total):
         if isinstance(result, Exception):
             failed += 1
@@ -122,6 +127,13 @@ def _fill_folder(whole: FillJob, overwrite: bool, scheduler: str | None) -> int:
         f"{total - failed} filled, {len(sources) - total} skipped as already done, {failed} failed"
     )
     return 1 if failed else 0
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:  # Its job will tell of that.
+        return 0
 
 
 def _check_report(job: FillJob) -> None:

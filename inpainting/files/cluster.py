@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import tncircuit as tn
+from inpainting.images.threads import in_parallel
 
 Job = TypeVar("Job")
 
@@ -11,18 +12,17 @@ _CONNECT_SECONDS = 15
 
 
 def run_jobs(
-    function: Callable[[Job], Any], jobs: Sequence[Job], scheduler: str | None
+    function: Callable[[Job], Any],
+    jobs: Sequence[Job],
+    scheduler: str | None,
+    is_thread_safe: bool = False,
 ) -> Iterator[tuple[Job, Any]]:
-    """Each job with its result, or with the exception that it raised, as they finish.
+    """Each job with its result, or with the exception that it raised.
 
-    On a cluster, the jobs of a worker that dies are run again by the others.
+    On a cluster they come as they finish, and those of a worker that dies are run again.
     """
     if scheduler is None:
-        for job in jobs:
-            try:
-                yield job, function(job)
-            except Exception as error:  # One bad job must not stop the rest.
-                yield job, error
+        yield from _in_this_process(function, jobs, is_thread_safe)
         return
     distributed = tn.import_extra("distributed", "dask")
     try:
@@ -39,3 +39,23 @@ def run_jobs(
                 yield futures[future], future.result()
             except Exception as error:
                 yield futures[future], error
+
+
+def _in_this_process(
+    function: Callable[[Job], Any], jobs: Sequence[Job], is_thread_safe: bool
+) -> Iterator[tuple[Job, Any]]:
+    finished: dict[int, tuple[Job, Any]] = {}
+
+    def attempt(index: int) -> int:
+        try:
+            finished[index] = jobs[index], function(jobs[index])
+        except Exception as error:  # One bad job must not stop the rest.
+            finished[index] = jobs[index], error
+        return index
+
+    try:
+        yield from map(finished.pop, in_parallel(attempt, range(len(jobs)), is_thread_safe))
+    except KeyboardInterrupt:
+        # A second run skips what is done, so its warnings would never be seen.
+        yield from finished.values()
+        raise

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,9 @@ from inpainting.models.interface import Model
 # What other programs keep beside an image: georeferencing, overviews, masks and metadata.
 _APPENDED = (".aux.xml", ".msk", ".ovr", ".xmp")
 _REPLACING = (".tfw", ".tifw", ".pgw", ".jgw", ".wld", ".prj", ".xmp")
+
+# Readers, writers and Matplotlib change settings of the whole process, so they take turns.
+_turn = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,11 @@ class Filled(NamedTuple):
 def fill_file(job: FillJob) -> Filled:
     notes: list[str] = []
     files.check_format(job.target)
-    listed = _listed(job, notes.append)
-    document, sampled = read_with_gaps(
-        job.source, job.gaps, job.axes, job.extensions, notes.append, not job.denoise, listed
-    )
+    with _turn:
+        listed = _listed(job, notes.append)
+        document, sampled = read_with_gaps(
+            job.source, job.gaps, job.axes, job.extensions, notes.append, not job.denoise, listed
+        )
     if job.denoise and any(p.palette is not None and not p.is_tinted for p, _ in sampled):
         raise ValueError(
             f"{job.source} has a palette, which cannot hold denoised colours: convert it"
@@ -72,7 +77,8 @@ def fill_file(job: FillJob) -> Filled:
     if job.as_float and any(picture.pixels.dtype.kind != "f" for picture, _ in sampled):
         document = dataclasses.replace(document, rewrite=None)
         sampled = [Sampled(appearance.as_floats(picture), known) for picture, known in sampled]
-    files.check_writable(document, [picture for picture, _ in sampled], job.target)
+    with _turn:
+        files.check_writable(document, [picture for picture, _ in sampled], job.target)
     observed = sum(int(known.sum()) for _, known in sampled)
     total = sum(known.size for _, known in sampled)
     if not observed:
@@ -102,11 +108,13 @@ def fill_file(job: FillJob) -> Filled:
         if found is not None:
             evidence, title = found, "\n".join([title, *figures])
             footnotes = notes_on(tally) if tally else ()
-    notes += files.write_document(document, pictures, job.target)
+    with _turn:
+        notes += files.write_document(document, pictures, job.target)
     if beside := _sidecars(job.source):
         notes.append(f"not carried over: the separate file {', '.join(p.name for p in beside)}")
     if job.report is not None and evidence is not None:
-        write_report(evidence, title, job.report, footnotes)
+        with _turn:
+            write_report(evidence, title, job.report, footnotes)
     elif job.report is not None:
         notes.append("there is no report, as nothing was filled")
     return Filled(observed / total, list(dict.fromkeys(notes)), errors)

@@ -1,10 +1,12 @@
 """Cuts an image into the canvases that a model asks for."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from inpainting.images.overview import BLOCK
 from inpainting.images.pixels import Pixels, mirrored
 from inpainting.models.interface import Layout
 
@@ -20,6 +22,16 @@ class Piece(NamedTuple):
         """The window within a canvas of shape (channels, rows, columns)."""
         pairs = zip(self.window, self.spans, strict=True)
         return (slice(None), *(slice(w.start - s.start, w.stop - s.start) for w, s in pairs))
+
+    def part(self, inner: "Piece") -> "Piece":
+        """A piece of this one's canvas, as a piece of the image."""
+        down, across = (
+            own[some.start : some.stop] for own, some in zip(self.spans, inner.spans, strict=True)
+        )
+        rows, columns = (own[some] for own, some in zip(self.spans, inner.window, strict=True))
+        return Piece(
+            (slice(rows.start, rows.stop), slice(columns.start, columns.stop)), (down, across)
+        )
 
     def indices(self, shape: tuple[int, ...]) -> list[Pixels]:
         """The image's rows and columns under the canvas, mirrored where it overhangs."""
@@ -47,9 +59,16 @@ def pieces(shape: tuple[int, ...], layout: Layout) -> list[Piece]:
 
 
 def _cuts(length: int, core: int, layout: Layout) -> Iterator[tuple[slice, range]]:
-    for first in range(0, length, core):
-        start, size = first - layout.halo, core + 2 * layout.halo
-        if not layout.overhangs:
-            size = min(size, length)
-            start = min(max(start, 0), length - size)
-        yield slice(first, min(first + core, length)), range(start, start + size)
+    halo = layout.halo
+    if layout.overhangs:
+        for first in range(0, length, core):
+            yield slice(first, min(first + core, length)), range(first - halo, first + core + halo)
+        return
+    # The image's own edges need no halo, and the overlap that is left over is shared out.
+    size = min(core + 2 * halo, length)
+    count = 1 + -(-(length - size) // core)
+    starts = [-((size - length) * i // (count - 1) // BLOCK) * BLOCK for i in range(count - 1)]
+    starts.append(length - size)
+    seams = [(first + size + second) // 2 for first, second in itertools.pairwise(starts)]
+    for start, window in zip(starts, itertools.pairwise([0, *seams, length]), strict=True):
+        yield slice(*window), range(start, start + size)

@@ -47,7 +47,11 @@ class Errors(NamedTuple):
 
 
 def expected_errors(
-    trials: Trials, verdict: Verdict, estimate: Pixels, tolerance: float = TOLERANCE
+    trials: Trials,
+    verdict: Verdict,
+    estimate: Pixels,
+    tolerance: float = TOLERANCE,
+    may_be_censored: bool = True,
 ) -> Errors:
     plain, gaps = trials.plain(trials.observed), ~trials.observed
     tested, falling = _tested(trials, verdict, estimate, tolerance), _falling(trials)
@@ -57,7 +61,7 @@ def expected_errors(
         ignorant = _ignorant(estimate[i], known)
         parts = estimate[i], plain[i], trials.far[i], ignorant, falling[i]
         expected, untested[i] = _mapped(own, *parts)
-        censored[i] = _censored(estimate[i], gaps[i], known)
+        censored[i] = may_be_censored and censored_gaps(estimate[i], gaps[i], known)
         squared[i] = np.maximum(expected, ignorant * censored[i])
     return Errors(squared * gaps, untested & gaps, censored)
 
@@ -70,7 +74,7 @@ def _ignorant(estimate: Pixels, known: Pixels) -> Pixels:
     return np.asarray(known.var(dtype=float) + (estimate - known.mean()) ** 2)
 
 
-def _censored(estimate: Pixels, gaps: Mask, known: Pixels) -> Mask:
+def censored_gaps(estimate: Pixels, gaps: Mask, known: Pixels) -> Mask:
     """Gaps that saturation or a beam stop made. No sample is like what they hide."""
     if min(len(known), count := int(gaps.sum())) >= _LEAST_TELLING:
         low, high = np.quantile(known, [_OUTER, 1 - _OUTER])

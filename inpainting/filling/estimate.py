@@ -13,6 +13,7 @@ from inpainting.filling.volumes.model import VolumeModel
 from inpainting.images.masks import Mask
 from inpainting.images.overview import Overview
 from inpainting.images.pixels import Pixels
+from inpainting.images.threads import all_of
 from inpainting.models.interface import Canvas, Model
 
 
@@ -35,10 +36,8 @@ def estimate_of(
     overview: Overview,
     values: Pixels,
     observed: Mask,
-    is_needed: bool,
     is_judged: bool,
 ) -> Estimate:
-    """Of a canvas's own values. If none `is_needed`, the samples stand in for it."""
     samples = observed
     if model.is_checked or is_judged:
         samples = observed & ~outliers(values, observed, is_cube(model))
@@ -49,9 +48,10 @@ def estimate_of(
         normalised = overview.normalised(np.where(observed, values, overview.mean))
         canvas = Canvas(normalised, observed, overview)
     trials = Trials(canvas.values, observed, samples, functools.partial(_refilled, model, canvas))
-    pixels = _by_model(model, canvas) if is_needed else canvas.values
+    trial = [lambda: trials.first] * ((model.is_checked or is_judged) and not observed.all())
+    pixels = all_of(lambda: _by_model(model, canvas), *trial, is_safe=model.is_thread_safe)[0]
     verdict, rescaled = NO_OBJECTION, np.zeros(len(values), bool)
-    if is_needed and model.is_checked:
+    if model.is_checked:
         verdict = NO_OBJECTION if observed.all() else checked(trials)
         pixels = verdict.applied(pixels, trials, observed)
         rescaled = keep_totals(pixels, canvas.values, observed, samples)

@@ -100,10 +100,11 @@ def _fill_block(block: Block, image: Any, observed: Any, checked: Any) -> tuple[
         if request.assess:
             maps.append(da.from_delayed(filled.uncertainty.reshape(size), size, request.map_dtype))
             tallies.append(filled.tally)
+    grid = tuple(len({piece.window[axis].start for piece in parts}) for axis in (0, 1))
     if not request.assess:
-        return _joined(pixels, values.shape), None, None
+        return _joined(pixels, grid), None, None
     tally = dask.delayed(Tally.of_pieces)(tallies)
-    return _joined(pixels, values.shape), _joined(maps, values.shape), tally
+    return _joined(pixels, grid), _joined(maps, grid), tally
 
 
 def _overview(summaries: list[list[Pixels]], may_be_blank: bool, _checked: None) -> Overview:

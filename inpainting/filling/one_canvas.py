@@ -7,14 +7,17 @@ import numpy as np
 
 from inpainting.filling.blas import one_blas_thread
 from inpainting.filling.canvases import Piece
-from inpainting.filling.error_map import TOLERANCE, Errors, expected_errors
+from inpainting.filling.error_map import TOLERANCE, Errors, censored_gaps, expected_errors
 from inpainting.filling.estimate import Estimate, estimate_of, is_cube
+from inpainting.filling.outliers import canvas_without, outliers
 from inpainting.filling.rounding import rounded
+from inpainting.filling.surroundings import surroundings
 from inpainting.filling.tally import Tally
 from inpainting.images.masks import Mask
 from inpainting.images.overview import Overview
 from inpainting.images.pixels import Pixels, cast_like
 from inpainting.images.stabilising import stabiliser_for
+from inpainting.images.threads import in_parallel
 from inpainting.models.interface import Model
 
 
@@ -64,26 +67,63 @@ def fill_canvas(
     observed: Mask,
 ) -> Filled:
     """The finished pixels of the piece's window. It is one of `n_pieces` in the image."""
+    gaps = (~observed & overview.sampled[:, None, None]).any(0)
+    layout = request.model.layout((len(gaps), gaps.shape[1]))
+    wanted = gaps | (request.denoise and overview.sampled.any())
+    parts = surroundings(wanted, piece.inside[1:], layout.small_sides)
+    if parts is None:
+        return _estimated(request, overview, piece, n_pieces, values, observed)
+
+    def fill_part(part: Piece) -> Filled:
+        canvas, count = (part.cut(values), part.cut(observed)), n_pieces * len(parts)
+        return _estimated(request, overview, piece.part(part), count, *canvas, is_part=True)
+
+    pixels, tallies, inside = values.astype(request.dtype), [], piece.inside
+    uncertainty = np.zeros(values.shape, request.map_dtype)
+    uncertainty[~overview.sampled] = np.nan
+    for part, filled in zip(parts, in_parallel(fill_part, parts), strict=True):
+        pixels[:, *part.window] = filled.pixels
+        if filled.uncertainty is not None:
+            uncertainty[:, *part.window] = filled.uncertainty
+        tallies += [filled.tally.without_samples()] if filled.tally else []
+    if not request.assess:
+        return Filled(pixels[inside])
+    # Only the whole canvas shows whether gaps were cut out for their values, and how values vary.
+    samples = observed & ~outliers(values, observed)
+    planes = zip(pixels[inside], ~observed[inside], values, samples, strict=True)
+    if any(censored_gaps(own, lost, all_[used] * 1.0).any() for own, lost, all_, used in planes):
+        judged = _estimated(request, overview, piece, n_pieces, values, observed)
+        return judged._replace(pixels=pixels[inside])
+    canvas = canvas_without(values, samples, observed, overview.under(*piece.spans))
+    tallies.append(Tally.of_samples(canvas.overview, canvas.values[inside], samples[inside]))
+    kept = uncertainty[inside] if request.keep_map else None
+    return Filled(pixels[inside], kept, Tally.of_pieces(tallies))
+
+
+def _estimated(
+    request: Request,
+    overview: Overview,
+    piece: Piece,
+    n_pieces: int,
+    values: Pixels,
+    observed: Mask,
+    is_part: bool = False,
+) -> Filled:
     inside, sampled = piece.inside, overview.sampled[:, None, None]
     gaps = ~observed[inside] & sampled
     wanted, result = (gaps | request.denoise) & sampled, values[inside].astype(request.dtype)
-    if not (wanted.any() or request.assess):
-        return Filled(result)
     local = overview.under(*piece.spans)
-    estimate = estimate_of(
-        request.model, local, values, observed, bool(wanted.any()), request.assess
-    )
+    estimate = estimate_of(request.model, local, values, observed, request.assess)
     overview = estimate.overview
     restored = overview.restored(estimate.pixels[inside])
-    if wanted.any():
-        np.copyto(result, rounded(restored, wanted, overview.low, request.dtype), where=wanted)
+    np.copyto(result, rounded(restored, wanted, overview.low, request.dtype), where=wanted)
     if not request.assess:
         return Filled(result)
     errors = Errors(np.zeros(gaps.shape, np.float32), gaps, gaps)
     if gaps.any():
         # The canvases' own errors of estimation average out in the image's.
         tolerance, pixels = TOLERANCE * np.sqrt(n_pieces), overview.in_range(estimate.pixels)
-        errors = expected_errors(estimate.trials, estimate.verdict, pixels, tolerance)
+        errors = expected_errors(estimate.trials, estimate.verdict, pixels, tolerance, not is_part)
         errors = Errors(*(field[inside] * gaps for field in errors))
         if request.dtype.kind != "f":
             errors.squared[...] += gaps * ((result - restored) / overview.scale) ** 2

@@ -41,6 +41,15 @@ class Tally(NamedTuple):
         return cls(overview.error_unit.ravel(), overview.mean.ravel(), **sums)
 
     @classmethod
+    def of_samples(cls, overview: Overview, values: Pixels, samples: Mask) -> "Tally":
+        others = set(cls._fields[2:]) - {"samples", "sums", "squares"}
+        return cls.of(overview, values, samples, **dict.fromkeys(others, np.zeros(len(values))))
+
+    def without_samples(self) -> "Tally":
+        nothing = np.zeros_like(self.samples)
+        return self._replace(samples=nothing, sums=nothing, squares=nothing)
+
+    @classmethod
     def of_pieces(cls, parts: Iterable["Tally"]) -> "Tally":
         """The same channels, from different places."""
         each = cls(*map(np.stack, zip(*parts, strict=True)))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,15 @@ _Found = TypeVar("_Found")
 
 # Masks are alike if they differ in under this share of their samples, and of their gaps.
 _ALIKE = 0.5
+
+
+class _kept(functools.cached_property[_Found]):
+    """Without the lock of Python 3.11, which all instances share."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 class Trial(NamedTuple):
@@ -39,11 +48,11 @@ class Trials:
         self.values, self.observed, self.samples, self.fill = values, observed, samples, fill
         self.share_a_mask = bool((observed == observed[0]).all())
 
-    @functools.cached_property
+    @_kept
     def far(self) -> list[Pixels]:
         return self.by_plane(lambda i: distances(self.observed[i]))
 
-    @functools.cached_property
+    @_kept
     def folds(self) -> list[Folds]:
         found: list[Folds] = []
         for index, seen in enumerate(self.observed):
@@ -62,7 +71,7 @@ class Trials:
     def plain(self, given: Mask, planes: Pixels | slice = slice(None)) -> Pixels:
         return interpolated(self.values[planes], (given & self.samples)[planes])
 
-    @functools.cached_property
+    @_kept
     def first(self) -> Trial | None:
         return self._trial(0)
 
@@ -75,7 +84,10 @@ class Trials:
         chosen = np.stack(self.by_plane(lambda i: self.folds[i].held(fold)))
         chosen[~(self.samples & ~chosen).any((1, 2))] = False  # These have nothing to spare.
         held, rest = self.samples & chosen, self.observed & ~chosen
-        return Trial(held, rest, self.fill(rest), self.plain(rest)) if held.any() else None
+        if not held.any():
+            return None
+        # NumPy's part goes first, as only the model's can take up cores that fall idle.
+        return Trial(held, rest, plain=self.plain(rest), guess=self.fill(rest))
 
 
 def _are_alike(mask: Mask, other: Mask) -> bool:

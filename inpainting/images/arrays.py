@@ -7,6 +7,11 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 import jax
 import numpy as np
 
+import tncircuit as tn
+
+# What the models compute with: JAX's functions, which the kernel can record too.
+xp = tn.fused
+
 # For code that runs both in NumPy and under JAX's tracing.
 Array: TypeAlias = np.ndarray[Any, Any] | jax.Array
 

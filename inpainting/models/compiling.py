@@ -1,4 +1,4 @@
-"""Compiles a model's solver with the options that make the first image quick."""
+"""Runs a model's solver on the kernel, or on XLA with options that make the first image quick."""
 
 import functools
 from collections.abc import Callable
@@ -6,12 +6,19 @@ from typing import Any
 
 import jax
 
+import tncircuit as tn
+
 # Compiling is most of the time that one image takes. These halve it, and run as fast.
 _QUICK_COMPILATION = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
 
 
 @functools.cache
 def quickly_compiled(solver: Callable[..., Any]) -> Any:
+    return tn.fused.on_kernel(solver, lambda *arguments: on_xla(solver)(*arguments))
+
+
+@functools.cache
+def on_xla(solver: Callable[..., Any]) -> Any:
     return jax.jit(solver, compiler_options=quick_options())
 
 

@@ -19,11 +19,13 @@ class Layout(NamedTuple):
 
     Both are multiples of `overview.BLOCK`, but for a core that spans the image. The image is
     mirrored where a canvas `overhangs` it; otherwise the canvas is moved inside, and cut to fit.
+    Around a few small gaps, squares of the `small_sides` serve as well.
     """
 
     core: tuple[int, int]
     halo: int = 0
     overhangs: bool = True
+    small_sides: tuple[int, ...] = ()
 
 
 class Canvas(NamedTuple):
@@ -59,6 +61,9 @@ class Model(abc.ABC):
 
     # Whether it can take pages for channels, and the noisy components of a cube.
     fills_volumes: ClassVar[bool] = False
+
+    # Whether several threads may estimate at once.
+    is_thread_safe: ClassVar[bool] = False
 
     @abc.abstractmethod
     def layout(self, shape: tuple[int, int]) -> Layout:

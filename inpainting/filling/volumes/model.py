@@ -12,6 +12,7 @@ from inpainting.filling.volumes.scales import to_one_scale
 from inpainting.images.masks import Mask
 from inpainting.images.overview import BLOCK, overview_of, summarise
 from inpainting.images.pixels import Pixels
+from inpainting.images.threads import in_parallel
 from inpainting.models.interface import Canvas, Layout, Model
 
 # The voxels of one canvas, which bound the memory.
@@ -29,7 +30,7 @@ class VolumeModel(Model):
 
     kind = "volume"
     joint_channels = None
-    denoises = is_checked = True
+    denoises = is_checked = is_thread_safe = True
 
     @property
     def is_cube(self) -> bool:
@@ -41,6 +42,8 @@ class VolumeModel(Model):
 
     def layout(self, shape: tuple[int, int]) -> Layout:
         own, area = self.inner.layout(shape), MOST_VOXELS // math.prod(self.shape)
+        if self.is_cube:  # Its subspace is learned from all the pixels of a canvas.
+            own = own._replace(small_sides=())
         if (
             math.prod(min(c + 2 * own.halo, n) for c, n in zip(own.core, shape, strict=True))
             <= area
@@ -51,7 +54,7 @@ class VolumeModel(Model):
         height, width = (
             n if n <= side else -(-n // (-(-n // core) * BLOCK)) * BLOCK for n in shape
         )
-        return Layout((height, width), _HALO, overhangs=False)
+        return own._replace(core=(height, width), halo=_HALO)
 
     def estimate(self, canvas: Canvas) -> Pixels:
         channels, plane = self.shape[-1], canvas.values.shape[1:]
@@ -79,15 +82,17 @@ class VolumeModel(Model):
         estimate, share = np.zeros_like(canvas.values), np.zeros(len(canvas.values), np.float32)
         for line, linked in _likest_lines(canvas, planes):
             estimate[line], share[line] = pages.fill_pages(self.inner, canvas.of(line), linked)
+        alone = []
         for page in planes.reshape(-1, channels):
             page = page[canvas.overview.sampled[page]]
             if are_related and (canvas.observed[page] != canvas.observed[page[:1]]).any():
                 share[page] = np.minimum(share[page], 0.5)  # The channels inform each other too.
-            for run in even_runs(len(page), self.inner.joint_channels):
-                if (share[chosen := page[run]] < 1).any():
-                    alone = self.inner.estimate(canvas.of(chosen, are_related))
-                    weight = share[chosen, None, None]
-                    estimate[chosen] = weight * estimate[chosen] + (1 - weight) * alone
+            runs = even_runs(len(page), self.inner.joint_channels)
+            alone += [page[run] for run in runs if (share[page[run]] < 1).any()]
+        owns = in_parallel(lambda some: self.inner.estimate(canvas.of(some, are_related)), alone)
+        for chosen, own in zip(alone, owns, strict=True):
+            weight = share[chosen, None, None]
+            estimate[chosen] = weight * estimate[chosen] + (1 - weight) * own
         return estimate
 
 

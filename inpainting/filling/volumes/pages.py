@@ -9,6 +9,7 @@ from inpainting.filling.volumes.scales import to_one_scale
 from inpainting.images.masks import Mask
 from inpainting.images.overview import page_links
 from inpainting.images.pixels import Pixels
+from inpainting.images.threads import in_parallel
 from inpainting.models.interface import Canvas, Model
 
 # A model sees this many pages at once, and every page in about two such windows.
@@ -63,9 +64,11 @@ def fill_pages(model: Model, canvas: Canvas, linked: Pixels) -> tuple[Pixels, Pi
         # Pages in the middle of a window have the most neighbours.
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 1) / (size + 1))
         count = 1 + -(-2 * (len(run) - size) // size)
-        for first in np.rint(np.linspace(0, len(run) - size, count)).astype(int):
-            window = run[first : first + size]
-            total[window] += taper[:, None, None] * _together(model, canvas.of(window))
+        firsts = np.rint(np.linspace(0, len(run) - size, count)).astype(int)
+        windows = [run[first : first + size] for first in firsts]
+        estimates = in_parallel(lambda window: _together(model, canvas.of(window)), windows)
+        for window, estimate in zip(windows, estimates, strict=True):
+            total[window] += taper[:, None, None] * estimate
             weights[window] += taper
     strongest = np.maximum(np.append(linked, 0), np.append(0, linked))
     share = np.interp(strongest, _CORRELATIONS, _WEIGHTS) * (weights > 0)

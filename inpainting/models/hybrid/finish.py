@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jaxtyping import Float
 
-from inpainting.images.arrays import Array
+from inpainting.images.arrays import Array, xp
 from inpainting.models.hybrid.survey import Advice
 from inpainting.models.tiles.grid import cell_blur, enlarged, tile_means
 from inpainting.models.tiles.problem import Image, Problem
@@ -52,16 +51,14 @@ def draft_of(
 ) -> Draft:
     estimate, mask = last.estimate + problem.base, problem.observed
     residual = mask * (problem.data - last.estimate)
-    moments = tile_means(jnp.stack([estimate, residual**2]), 2 * _CELL_STRIDE)
+    moments = tile_means(xp.stack([estimate, residual**2]), 2 * _CELL_STRIDE)
     detail = estimate - enlarged(moments[0], _CELL_STRIDE)
     contrast = tile_means(detail**2, 2 * _CELL_STRIDE) + moments[1]
-    unit = enlarged(jnp.sqrt(contrast + 0.3 * cell_blur(contrast) + 1e-10), _CELL_STRIDE)
+    unit = enlarged(xp.sqrt(contrast + 0.3 * cell_blur(contrast) + 1e-10), _CELL_STRIDE)
     elsewhere = advice.whole - last.estimate
-    planes = jnp.stack(
-        [detail, 3 * residual, 3 * (last.estimate - last.previous), trace, elsewhere]
-    )
+    planes = xp.stack([detail, 3 * residual, 3 * (last.estimate - last.previous), trace, elsewhere])
     planes /= unit
-    planes = jnp.concatenate([planes * jax.lax.rsqrt(1 + planes**2 / 36), mask[None]])
+    planes = xp.concatenate([planes * xp.rsqrt(1 + planes**2 / 36), mask[None]])
     return Draft(estimate, residual, unit, planes, summary)
 
 
@@ -71,19 +68,18 @@ def finished(finish: Finish, draft: Draft) -> Image:
     channels, height, width = mask.shape
     blocks = planes.reshape(-1, channels, height // 2, 2, width // 2, 2).transpose(1, 2, 4, 0, 3, 5)
     # A cell's centre is a stride past its corner.
-    informed = jnp.einsum("sw,scyx->cyxw", finish.inform, summary)
-    informed = jnp.roll(informed.repeat(4, 1).repeat(4, 2), (2, 2), (1, 2))
+    informed = summary.reshape(len(summary), -1).T @ finish.inform
+    informed = informed.reshape(*summary.shape[1:], -1)
+    informed = xp.roll(informed.repeat(4, 1).repeat(4, 2), (2, 2), (1, 2))
     hidden = _convolved(finish.entry, blocks.reshape(*blocks.shape[:3], -1))
     hidden += informed + finish.biases[0]
     for matrix, bias in zip(finish.body, finish.biases[1:], strict=True):
-        hidden += _convolved(matrix, jax.nn.relu(hidden)) + bias
-    outputs = (jax.nn.relu(hidden) @ finish.exit).reshape(*hidden.shape[:3], 2, 2, 2)
+        hidden += _convolved(matrix, xp.relu(hidden)) + bias
+    outputs = (xp.relu(hidden) @ finish.exit).reshape(*hidden.shape[:3], 2, 2, 2)
     change, kept = outputs.transpose(3, 0, 1, 4, 2, 5).reshape(2, *mask.shape)
     change *= 0.1 * unit
-    return estimate + change + mask * 0.5 * (1 + jnp.tanh(kept)) * (residual - change)
+    return estimate + change + mask * 0.5 * (1 + xp.tanh(kept)) * (residual - change)
 
 
 def _convolved(matrix: Array, blocks: Array) -> jax.Array:
-    blocks, kernel = jnp.asarray(blocks), jnp.reshape(matrix, (3, 3, blocks.shape[-1], -1))
-    layouts = ("NHWC", "HWIO", "NHWC")
-    return jax.lax.conv_general_dilated(blocks, kernel, (1, 1), "SAME", dimension_numbers=layouts)
+    return xp.correlate(blocks, matrix.reshape(3, 3, blocks.shape[-1], -1))

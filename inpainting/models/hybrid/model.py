@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from inpainting.images.pixels import Pixels
+from inpainting.images.threads import in_parallel
 from inpainting.model_format import Arrays, Header
 from inpainting.models.compiling import quickly_compiled
 from inpainting.models.hybrid import survey, whole
@@ -20,7 +21,7 @@ from inpainting.models.tiles.parameters import grid_offsets
 # The tiles wrap around, so they get this many mirrored pixels on each side of a canvas.
 MARGIN = 16
 
-_STRIDE, _MOST_COLOURS = 16, 3
+_MOST_COLOURS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class HybridModel(TileModel):
         side = survey.side_for([min(max(shape), 4 * min(shape))])
         halo = max(side // 16, 8)
         height, width = (length if length <= side else side - 2 * halo for length in shape)
-        return Layout((height, width), halo, overhangs=False)
+        return Layout((height, width), halo, overhangs=False, small_sides=survey.SIDES[:-1])
 
     def estimate(self, canvas: Canvas) -> Pixels:
         numbers = self.present(self.numbers)
@@ -57,10 +58,12 @@ class HybridModel(TileModel):
             height, width = view.data.shape[1:]
             return estimate[:, MARGIN : MARGIN + height, MARGIN : MARGIN + width]
 
-        estimate = solved(found)
-        if found.related.sum() > len(estimate):
+        if found.related.sum() > len(varies):
             # Joint channels share the solver's own errors. A transposed run averages them out.
-            estimate = (estimate + solved(found.transposed()).mT) / 2
+            estimate, turned = in_parallel(solved, [found, found.transposed()])
+            estimate = (estimate + turned.mT) / 2
+        else:
+            estimate = solved(found)
         return np.stack([u.values(plane) for u, plane in zip(found.units, estimate, strict=True)])
 
     def numbers(self) -> Numbers:
@@ -86,11 +89,9 @@ class HybridModel(TileModel):
 
 
 def _spans(shape: tuple[int, ...]) -> list[range]:
-    """Each size is a compiled program, and only a stack or a cube repays one that fits closely."""
-    sides = [survey.side_for(shape[1:])] * 2
-    if shape[0] > _MOST_COLOURS:
-        sides = [-(-side // _STRIDE) * _STRIDE for side in shape[1:]]
-    return [range(-MARGIN, side + MARGIN) for side in sides]
+    """Each size is a program of its own, so all small images share one."""
+    least = survey.SIDES[0] if shape[0] <= _MOST_COLOURS else 0
+    return [range(-MARGIN, max(-(-side // CELL) * CELL, least) + MARGIN) for side in shape[1:]]
 
 
 def from_tiles(tiles: TileModel, seed: int = 0) -> HybridModel:

@@ -5,16 +5,14 @@ they see only defects, and none on most photographs. A memory of a few numbers f
 that share, and how hard the samples pull, which is how noise is told from detail.
 """
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from inpainting.images.arrays import Array, numpy_arithmetic
+from inpainting.images.arrays import Array, numpy_arithmetic, xp
 from inpainting.models.hybrid import survey
 from inpainting.models.hybrid.finish import Draft, Finish, draft_of, finished
 from inpainting.models.hybrid.survey import Advice
@@ -85,22 +83,20 @@ def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
 def drafted(numbers: Numbers, problem: Problem, advice: Advice) -> Draft:
     control, weights = numbers.control, problem.mixing**2
     features = _cell_features(problem, advice)
-    hidden = jax.nn.relu(_dense(control.first, features, control.first_bias))
-    by_channel = hidden + jax.nn.relu(_dense(control.second, hidden, control.second_bias))
+    hidden = xp.relu(_dense(control.first, features, control.first_bias))
+    by_channel = hidden + xp.relu(_dense(control.second, hidden, control.second_bias))
     cells = _mixed(weights, by_channel)
-    gauges = jnp.log(_mixed(weights, jnp.stack([advice.floor, advice.misfit])))
+    gauges = xp.log(_mixed(weights, xp.stack([advice.floor, advice.misfit])))
     hints = [_hint(scale, problem, advice) for scale in numbers.scales]
     is_joint = len(weights) > 1
 
-    # Recomputing a round costs less than storing its spectra for the backward pass.
-    @functools.partial(jax.checkpoint, prevent_cse=False)
-    def one_round(state: _State, own: tuple) -> tuple[_State, None]:
+    def one_round(state: _State, own: tuple) -> _State:
         steps, controls, control_bias, paging, tracing = own
         images, memories = state.images, list(state.memories)
-        known = jnp.concatenate([cells, _finer(memories[0]), memories[1]])
+        known = xp.concatenate([cells, _finer(memories[0]), memories[1]])
         trust, gain, carry = _mixed(weights.T, _dense(controls, known, control_bias))
         trusted = _trusted(trust, advice)
-        gain, carry = (enlarged(0.5 * jnp.tanh(plane), CELL // 2) for plane in (gain, carry))
+        gain, carry = (enlarged(0.5 * xp.tanh(plane), CELL // 2) for plane in (gain, carry))
         for index, (step, recall) in enumerate(zip(steps, numbers.recalls, strict=True)):
             layers, (estimate, previous, residual) = numbers.scales[index].layers, images
             if is_joint:
@@ -116,12 +112,12 @@ def drafted(numbers: Numbers, problem: Problem, advice: Advice) -> Draft:
                 seen = [_coarser(cells), memories[0], _coarser(memories[1])]
             else:
                 seen = [cells, _finer(memories[0]), memories[1]]
-            seen.append(jnp.tanh((jnp.log(features.reference) - gauges) / 8 - 0.2) * 4)
-            recalled = _dense(recall.recall, jnp.concatenate(seen)).reshape(len(recall.recall), -1)
+            seen.append(xp.tanh((xp.log(features.reference) - gauges) / 8 - 0.2) * 4)
+            recalled = _dense(recall.recall, xp.concatenate(seen)).reshape(len(recall.recall), -1)
             if is_joint:
                 recalled += _consulted(recall, advice, memories[index])
             summary = tiles.summarise(layers, step, level, features, recalled)
-            memory = summary * jax.lax.rsqrt(1 + (summary * summary).mean(0))
+            memory = summary * xp.rsqrt(1 + (summary * summary).mean(0))
             steer = recall.steer @ memory
             score = tiles.scores(layers, step, level, summary) + steer[0] * level
             score += steer[1] * recall.hint[:, None] * hints[index]
@@ -132,22 +128,24 @@ def drafted(numbers: Numbers, problem: Problem, advice: Advice) -> Draft:
             )
             memories[index] = memory.reshape(memories[index].shape)
         trace = state.trace + tracing * (images.estimate - state.images.estimate)
-        return _State(images, tuple(memories), trace), None
+        return _State(images, tuple(memories), trace)
 
     opening = _dense(control.opening, by_channel)[0]
     start = problem.start + _trusted(opening, advice._replace(whole=advice.whole - problem.start))
-    nothing = jnp.zeros_like(start)
+    nothing = xp.zeros(start.shape)
     memories = tuple(
-        jnp.zeros((len(recall.recall), *grid.shape[1:]), start.dtype)
+        xp.zeros((len(recall.recall), *grid.shape[1:]))
         for recall, grid in zip(numbers.recalls, (_coarser(cells), cells), strict=True)
     )
     steps = [scale.steps for scale in numbers.scales]
-    last, _ = jax.lax.scan(
+    # Recomputing a round costs XLA less than storing its spectra for the backward pass.
+    last = xp.fold(
         one_round,
         _State(tiles.State(start, start, nothing), memories, nothing),
         (steps, control.controls, control.control_bias, control.paging, control.tracing),
+        recompute=True,
     )
-    summary = jnp.concatenate([by_channel, _mixed(weights.T, last.memories[1])])
+    summary = xp.concatenate([by_channel, _mixed(weights.T, last.memories[1])])
     return draft_of(problem, advice, last.images, last.trace, summary)
 
 
@@ -165,32 +163,32 @@ def _cell_features(problem: Problem, advice: Advice) -> Cells:
         whole**2,
         problem.base,
     ]
-    means = tile_means(jnp.stack([*planes, jnp.broadcast_to(advice.edge, mask.shape)]), CELL)
+    means = tile_means(xp.stack([*planes, xp.broadcast_to(advice.edge, mask.shape)]), CELL)
     density, offset, squares, detail, overlap, level, power, base, edge = means
-    relief = jnp.maximum(power - level**2, 0)
-    wide = cell_blur(cell_blur(jnp.stack([density, squares, detail, overlap - offset * level])))
+    relief = xp.maximum(power - level**2, 0)
+    wide = cell_blur(cell_blur(xp.stack([density, squares, detail, overlap - offset * level])))
     few = 1 / CELL**2
 
     def against(sums: Array, count: Array, usual: Array) -> Array:
-        return jnp.log((sums + few * usual) / (count + few) / usual + 0.02) / 2
+        return xp.log((sums + few * usual) / (count + few) / usual + 0.02) / 2
 
     local = [
         against(squares, density, advice.misfit),
         against(wide[1], wide[0], advice.misfit),
         against(detail, density, advice.floor),
         against(wide[2], wide[0], advice.floor),
-        jnp.log(relief / advice.misfit + 0.01) / 2,
-        jnp.arcsinh(8 * offset * jax.lax.rsqrt((density + few) * advice.misfit)) / 2,
-        jnp.tanh(2 * wide[3] / ((wide[0] + few) * (cell_blur(relief) + 0.1 * advice.misfit))),
-        jnp.arcsinh(base),
-        jnp.log(density + 0.004) / 2 + 1,
-        jnp.log(wide[0] + 0.001) / 2 + 1,
+        xp.log(relief / advice.misfit + 0.01) / 2,
+        xp.arcsinh(8 * offset * xp.rsqrt((density + few) * advice.misfit)) / 2,
+        xp.tanh(2 * wide[3] / ((wide[0] + few) * (cell_blur(relief) + 0.1 * advice.misfit))),
+        xp.arcsinh(base),
+        xp.log(density + 0.004) / 2 + 1,
+        xp.log(wide[0] + 0.001) / 2 + 1,
         2 * edge,
     ]
-    overall = jnp.broadcast_to(
+    overall = xp.broadcast_to(
         advice.statistics[..., None, None], (survey.N_STATISTICS, *base.shape)
     )
-    return jnp.concatenate([jnp.stack(local), overall])
+    return xp.concatenate([xp.stack(local), overall])
 
 
 def _hint(scale: tiles.Scale, problem: Problem, advice: Advice) -> tiles.ByFrequency:
@@ -199,7 +197,7 @@ def _hint(scale: tiles.Scale, problem: Problem, advice: Advice) -> tiles.ByFrequ
     energy = tiles.energies(
         tiles.analyze(step._replace(offset=np.zeros(2, int)), problem, advice.whole)
     )
-    return jnp.log(1 + energy / (energy.mean(0) + 1e-10))
+    return xp.log(1 + energy / (energy.mean(0) + 1e-10))
 
 
 def _for_pages(step: tiles.Step, changes: Float[Array, " 4"]) -> tiles.Step:
@@ -212,21 +210,21 @@ def _for_pages(step: tiles.Step, changes: Float[Array, " 4"]) -> tiles.Step:
 
 
 def _consulted(recall: Recall, advice: Advice, memory: Cells) -> Float[Array, "width tiles"]:
-    tones = jnp.broadcast_to(advice.tones[..., None, None], (survey.N_TONES, *memory.shape[1:]))
-    heard = jnp.concatenate([_mixed(advice.kin, memory), tones])
+    tones = xp.broadcast_to(advice.tones[..., None, None], (survey.N_TONES, *memory.shape[1:]))
+    heard = xp.concatenate([_mixed(advice.kin, memory), tones])
     return recall.consult @ heard.reshape(len(heard), -1)
 
 
 def _kin_above(advice: Advice, level: tiles.ByFrequency) -> tiles.ByFrequency:
     """By how much each coefficient's level falls short of the same one's among its kin."""
-    difference = advice.kin - jnp.diag(advice.kin.sum(1))
-    stacked = jnp.broadcast_to(difference, (len(level), *difference.shape))
+    difference = advice.kin - np.eye(len(advice.kin), dtype="f") * advice.kin.sum(1)
+    stacked = xp.broadcast_to(difference, (len(level), *difference.shape))
     return (stacked @ level.reshape(len(level), len(difference), -1)).reshape(level.shape)
 
 
 def _trusted(score: Array, advice: Advice) -> Image:
     # It reaches a little past 0 and 1, so that both can be had exactly. A score of 0 gives 0.
-    return enlarged(0.5 + 0.6 * jnp.tanh(score - 1.2), CELL // 2) * advice.whole
+    return enlarged(0.5 + 0.6 * xp.tanh(score - 1.2), CELL // 2) * advice.whole
 
 
 def _dense(matrix: Array, cells: Cells, bias: Array | None = None) -> Cells:
@@ -236,20 +234,22 @@ def _dense(matrix: Array, cells: Cells, bias: Array | None = None) -> Cells:
 
 def _mixed(weights: Array, cells: Cells) -> Cells:
     """Between channels and their decorrelated components."""
-    return cells if len(weights) == 1 else jnp.einsum("kc,wcyx->wkyx", weights, cells)
+    if len(weights) == 1:
+        return cells
+    return (weights @ cells.reshape(*cells.shape[:2], -1)).reshape(cells.shape)
 
 
 def _coarser(cells: Cells) -> Cells:
     """A large tile covers four cells that do not overlap."""
     rows = cells[..., ::2, :]
-    corners = rows[..., ::2] + jnp.roll(rows[..., ::2], -1, -1)
-    return (corners + jnp.roll(corners, -1, -2)) / 4
+    corners = rows[..., ::2] + xp.roll(rows[..., ::2], -1, -1)
+    return (corners + xp.roll(corners, -1, -2)) / 4
 
 
 def _finer(large: Cells) -> Cells:
     """Odd cells share their centre with a large tile, and even ones lie between two."""
     for axis in (3, 2):
-        between = (large + jnp.roll(large, 1, axis)) / 2
+        between = (large + xp.roll(large, 1, axis)) / 2
         shape = (*large.shape[:axis], -1, *large.shape[axis + 1 :])
-        large = jnp.stack([between, large], axis + 1).reshape(shape)
+        large = xp.stack([between, large], axis + 1).reshape(shape)
     return large

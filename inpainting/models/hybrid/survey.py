@@ -11,6 +11,7 @@ from inpainting.images.arrays import Array
 from inpainting.images.masks import Mask
 from inpainting.images.overview import BLOCK
 from inpainting.images.pixels import Pixels, mirrored
+from inpainting.images.threads import in_parallel
 from inpainting.models.hybrid import samples
 from inpainting.models.hybrid.aliases import own_shares
 from inpainting.models.hybrid.units import Units, ramps, slopes, units_of
@@ -18,7 +19,7 @@ from inpainting.models.hybrid.whole import Fit
 from inpainting.models.interface import Canvas
 from inpainting.models.tiles.problem import Image, Problem, pose
 
-# Each side is a compiled program.
+# Of the whole-canvas fit, which was trained on these.
 SIDES = (64, 256, 512)
 
 N_STATISTICS = samples.N_STATISTICS + 5
@@ -84,7 +85,7 @@ def survey(canvas: Canvas, fit_whole: WholeFitter) -> Survey:
     else:
         units = [units_of(*pair) for pair in zip(values[:, None], observed[:, None], strict=True)]
     parts = zip(units, values, observed, overview.guide, strict=True)
-    channels = [_channel(*part, fit_whole) for part in parts]
+    channels = in_parallel(lambda part: _channel(*part, fit_whole), list(parts))
     data, guide, whole, floor, misfit, statistics = map(np.stack, zip(*channels, strict=True))
     signs = np.array([-1 if u.scale < 0 and not overview.are_pages else 1 for u in units], "f")
     return Survey(

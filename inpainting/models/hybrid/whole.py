@@ -8,13 +8,11 @@ steps keep it stable on any mask, and long-range order shows as a few peaks of t
 import functools
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 import tncircuit as tn
-from inpainting.images.arrays import Array, numpy_arithmetic
+from inpainting.images.arrays import Array, numpy_arithmetic, xp
 from inpainting.models.hybrid.overtones import overtones
 from inpainting.models.tiles.grid import cell_blur
 
@@ -32,6 +30,7 @@ _STRONG = 50.0
 Plane = Float[Array, "side side"]
 Spectrum = Float[Array, "2 side side"]
 Circuits = tuple[tn.PreparedCircuit, ...]
+_State = tuple[Array, ...]
 
 
 class Prior(NamedTuple):
@@ -90,7 +89,7 @@ def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane, own: Plane) 
     `own` is the mask's `aliases.own_shares`.
     """
     rows, columns = pair
-    rate = jnp.maximum(observed.mean(), 1 / observed.size)
+    rate = xp.maximum(observed.mean(), 1 / observed.size)
     data, observed = (plane[rows.order].T[columns.order] for plane in (data, observed))
 
     def analyze(pixels: Plane) -> Spectrum:
@@ -99,31 +98,30 @@ def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane, own: Plane) 
     def synthesize(spectrum: Spectrum) -> Plane:
         return columns.forward_real(rows.forward(spectrum))
 
-    @functools.partial(jax.checkpoint, prevent_cse=False)
-    def one_round(state: tuple[Array, ...], biases: tuple[Array, Array]) -> tuple[tuple, None]:
+    def one_round(state: _State, biases: tuple[Array, Array]) -> _State:
         estimate, spectrum, misfit, ratio = state
         ratio = _signal_to_noise(prior, *biases, spectrum, misfit, ratio, rate)
         ratio = ratio * own + _TINY
         kept, penalty = ratio / (1 + ratio), 1 / ratio
 
-        def descend(state: tuple[Array, ...], _: None) -> tuple[tuple, None]:
+        def descend(state: _State, _: Array) -> _State:
             estimate, spectrum, misfit, direction, before = state
             slope = misfit - penalty * spectrum
-            size = jnp.sum(kept * slope * slope) + _TINY
+            size = (kept * slope * slope).sum() + _TINY
             direction = kept * slope + size / before * direction
             pixels = synthesize(direction)
             response = analyze(observed * pixels) / rate
-            step = size / (jnp.sum(direction * (response + penalty * direction)) + _TINY)
+            step = size / ((direction * (response + penalty * direction)).sum() + _TINY)
             moved = estimate + step * pixels, spectrum + step * direction, misfit - step * response
-            return (*moved, direction, size), None
+            return (*moved, direction, size)
 
-        first = (estimate, spectrum, misfit, jnp.zeros_like(spectrum), jnp.float32(1))
-        return (*jax.lax.scan(descend, first, length=_INNER_STEPS)[0][:3], ratio), None
+        first: _State = (estimate, spectrum, misfit, xp.zeros(spectrum.shape), 1 + xp.zeros(()))
+        return (*xp.fold(descend, first, np.arange(_INNER_STEPS))[:3], ratio)
 
-    misfit, nothing = analyze(data) / rate, jnp.zeros_like(data)
-    first = (nothing, jnp.zeros_like(misfit), misfit, nothing)
+    misfit, nothing = analyze(data) / rate, xp.zeros(data.shape)
+    first: _State = (nothing, xp.zeros(misfit.shape), misfit, nothing)
     biases = (prior.coarse_bias, prior.fine_bias)
-    (estimate, spectrum, _, ratio), _ = jax.lax.scan(one_round, first, biases)
+    estimate, spectrum, _, ratio = xp.fold(one_round, first, biases, recompute=True)
     estimate += overtones(
         synthesize(spectrum * ratio / (_STRONG + ratio)),
         lambda plane: synthesize(analyze(plane) * own / (1 + ratio)),
@@ -131,11 +129,11 @@ def fit(prior: Prior, pair: Circuits, data: Plane, observed: Plane, own: Plane) 
         observed,
     )
     energy = spectrum[0] ** 2 + spectrum[1] ** 2
-    peaks = jnp.sum(energy * (_radius(len(data)) > 0.02) * ratio / (20 + ratio))
+    peaks = (energy * (_radius(len(data)) > 0.02) * ratio / (20 + ratio)).sum()
     return Fit(
         estimate[np.argsort(columns.order)].T[np.argsort(rows.order)],
-        jnp.mean(ratio / (1 + ratio)) / rate,
-        peaks / (jnp.sum(energy) + 1),
+        (ratio / (1 + ratio)).mean() / rate,
+        peaks / (energy.sum() + 1),
     )
 
 
@@ -155,40 +153,40 @@ def _signal_to_noise(
     unit = noise.mean() + 1e-5 / rate
     energy, noise = (alone[0] ** 2 + alone[1] ** 2) / unit, noise / unit
     near = cell_blur(energy)
-    fine = jnp.log(
-        jnp.stack([energy + 0.3, near + 0.1, cell_blur(near) + 0.1, noise + 0.5, ratio + 1])
+    fine = xp.log(
+        xp.stack([energy + 0.3, near + 0.1, cell_blur(near) + 0.1, noise + 0.5, ratio + 1])
     )
 
     # A line-hop path smears each peak along a column, and line jitter along a row or a column.
-    pooled = _pooled(jnp.stack([energy, noise]), _POOL)
+    pooled = _pooled(xp.stack([energy, noise]), _POOL)
     wider = cell_blur(pooled)
     widest = _enlarged(cell_blur(_pooled(wider, 4)), 4)
     ridges = [_along(pooled, axis) for axis in (1, 2)]
-    overall = jnp.stack(
+    overall = xp.stack(
         [
-            jnp.log(rate) / 2 + 1,
-            jnp.mean(ratio / (1 + ratio)) / rate,
-            jnp.log(unit * rate) / 3,
-            jnp.log(side / 256),
+            xp.log(rate) / 2 + 1,
+            (ratio / (1 + ratio)).mean() / rate,
+            xp.log(unit * rate) / 3,
+            np.log(side / 256, dtype=np.float32),
         ]
     )
     radius = _radius(side // _POOL) + 1 / side
-    coarse = jnp.concatenate(
+    coarse = xp.concatenate(
         [
-            jnp.log(jnp.concatenate([pooled, wider, cell_blur(widest), *ridges]) + 0.05),
-            jnp.log(_along(widest, 1) * _along(widest, 2) + 0.05),
-            jnp.log(1 + cell_blur(_pooled(ratio[None], _POOL))),
-            jnp.stack([np.log(4 * radius), 4 * radius - 1]).astype(ratio.dtype),
-            jnp.broadcast_to(overall[:, None, None], (len(overall), *radius.shape)),
+            xp.log(xp.concatenate([pooled, wider, cell_blur(widest), *ridges]) + 0.05),
+            xp.log(_along(widest, 1) * _along(widest, 2) + 0.05),
+            xp.log(1 + cell_blur(_pooled(ratio[None], _POOL))),
+            np.stack([np.log(4 * radius), 4 * radius - 1]),
+            xp.broadcast_to(overall[:, None, None], (len(overall), *radius.shape)),
         ]
     ).reshape(_COARSE, -1)
-    hidden = jax.nn.relu(prior.coarse_in @ coarse + coarse_bias[:, None])
+    hidden = xp.relu(prior.coarse_in @ coarse + coarse_bias[:, None])
     context = (prior.coarse_out @ hidden + fine_bias[:, None]).reshape(-1, *radius.shape)
     units = (prior.fine_in @ fine.reshape(_FINE, -1)).reshape(-1, side, side)
     units += _enlarged(context, _POOL)
-    hidden = jax.nn.relu(units[1:]).reshape(_FINE_WIDTH, -1)
+    hidden = xp.relu(units[1:]).reshape(_FINE_WIDTH, -1)
     score = units[0] + (prior.fine_out[None] @ hidden).reshape(side, side)
-    return jnp.exp(jnp.clip(score, -9, 12))
+    return xp.exp(xp.minimum(xp.maximum(score, -9), 12))
 
 
 @functools.cache
@@ -202,7 +200,7 @@ def _radius(side: int) -> np.ndarray:
 
 
 def _along(array: Array, axis: int) -> Array:
-    return jnp.broadcast_to(array.mean(axis, keepdims=True), array.shape)
+    return xp.broadcast_to(array.mean(axis, keepdims=True), array.shape)
 
 
 def _pooled(planes: Array, factor: int) -> Array:
@@ -213,4 +211,4 @@ def _pooled(planes: Array, factor: int) -> Array:
 
 def _enlarged(planes: Array, factor: int) -> Array:
     # Fused into its reader, a repeat along the last axis stops XLA from using vectors.
-    return jax.lax.optimization_barrier(planes.repeat(factor, -1)).repeat(factor, -2)
+    return xp.materialize(planes.repeat(factor, -1)).repeat(factor, -2)

@@ -35,6 +35,7 @@ class TileModel(TrainedModel):
 
     kind = "tiles"
     joint_channels = 6  # Bounds the memory.
+    is_thread_safe = True
 
     parameters: Sequence[Mapping[str, Array]] = field(repr=False)
     offsets: Int[Array, "sizes rounds 2"] = field(repr=False)

@@ -103,10 +103,7 @@ def to_scale(parameters: Mapping[str, Array], offsets: Array) -> Scale:
         p["window"] - p["window"][::-1]
     )
     window = xp.concatenate([xp.sin(angles), xp.cos(angles)])
-    analysis = _circuit_matrices(p, side, xp).conj().swapaxes(-1, -2) * window
-    half, whole = analysis[:, 0, : side // 2], analysis[:, 1]
-    rows = xp.stack([half.real, half.imag], 2).reshape(-1, side, side)
-    columns = xp.block([[whole.real, -whole.imag], [whole.imag, whole.real]])
+    circuits = {name: p[name] for name in ("phases", "rotations")}
     folded = np.minimum(np.arange(side) + 0.5, side - 0.5 - np.arange(side)) / side
     log_radius = np.log(4 * np.hypot(folded[: side // 2, None], folded), dtype="f").ravel()
     steps = Step(
@@ -114,10 +111,7 @@ def to_scale(parameters: Mapping[str, Array], offsets: Array) -> Scale:
         memory=p["memory"],
         spread=p["spread"],
         momentum=p["momentum"],
-        rows=rows,
-        columns=columns,
-        rows_back=2 * rows.swapaxes(1, 2),
-        columns_back=columns.swapaxes(1, 2),
+        windows=tn.fused.windows(tile_circuit(side), circuits, window),
         borrowing=p["borrowing"],
         own_bias=p["own_bias"],
         context_bias=p["context_bias"],
@@ -128,15 +122,3 @@ def to_scale(parameters: Mapping[str, Array], offsets: Array) -> Scale:
         - p["step_tilt"][:, None] * log_radius,
     )
     return Scale(Layers(p["encode"] / 2, p["describe"], p["gather"], p["decode"]), steps)
-
-
-def _circuit_matrices(parameters: Mapping[str, Array], side: int, xp: Any) -> Array:
-    """(rounds, 2, side, side): the row and the column circuit of each step, contracted."""
-
-    def matrix(phases: Array, rotations: Array) -> Array:
-        return (
-            tile_circuit(side).with_parameters({"phases": phases, "rotations": rotations}).matrix()
-        )
-
-    each = xp.vectorize(matrix, signature="(p),(r,a,b)->(i,j)")
-    return each(parameters["phases"], parameters["rotations"])

@@ -1,15 +1,13 @@
 """The unrolled solver: pull towards the data, then shrink the spectra of overlapping tiles."""
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-import jax
-import jax.numpy as jnp
 from jaxtyping import Float, Int
 
-from inpainting.images.arrays import Array, numpy_arithmetic
-from inpainting.models.tiles.grid import mix, on_columns, overlap_add, split, tile_means
+import tncircuit as tn
+from inpainting.images.arrays import Array, numpy_arithmetic, xp
+from inpainting.models.tiles.grid import mix, tile_means
 from inpainting.models.tiles.problem import Image, Problem
 
 # Five describe a tile's mask, two its energy, and three its place among the channels.
@@ -18,8 +16,8 @@ N_TILE_FEATURES = 10
 _TINY = 1e-14
 
 # `tiles` counts channels, then tiles down, then tiles across.
-Spectra: TypeAlias = Float[Array, "side/2 2 side tiles"]
 ByFrequency: TypeAlias = Float[Array, "frequencies tiles"]
+Spectra: TypeAlias = tuple[ByFrequency, ByFrequency]  # Real and imaginary parts.
 
 
 class Layers(NamedTuple):
@@ -38,17 +36,13 @@ class Step(NamedTuple):
     spread: Float[Array, " 1+octaves"]  # Log weights of a constant and of each density.
     momentum: Float[Array, ""]
     offset: Int[Array, "2"]  # The shift of the tile grid.
-    # The windowed circuits as real matrices: half of the row frequencies, each in two parts.
-    rows: Float[Array, "side side"]
-    columns: Float[Array, "2*side 2*side"]
+    windows: tn.fused.Windows
     borrowing: Float[Array, ""]  # How far a weak component takes its relatives' spectrum.
     own_bias: Float[Array, " width"]
     context_bias: Float[Array, " width"]
     context_gain: Float[Array, " width"]
     slope: Float[Array, " frequencies"]  # Of a frequency's score against its own log energy.
     threshold: Float[Array, " frequencies"]
-    columns_back: Float[Array, "2*side 2*side"]
-    rows_back: Float[Array, "side side"]
 
 
 class Scale(NamedTuple):
@@ -68,15 +62,14 @@ class State(NamedTuple):
 def solve(scales: Sequence[Scale], problem: Problem) -> Image:
     """The filled canvas. Each round takes one step at each tile size."""
 
-    # Recomputing a round costs less than storing its spectra for the backward pass.
-    @functools.partial(jax.checkpoint, prevent_cse=False)
-    def one_round(state: State, steps: Sequence[Step]) -> tuple[State, None]:
+    def one_round(state: State, steps: Sequence[Step]) -> State:
         for scale, step in zip(scales, steps, strict=True):
             state = take_step(scale.layers, step, problem, state)
-        return state, None
+        return state
 
-    first = State(problem.start, problem.start, jnp.zeros_like(problem.start))
-    last, _ = jax.lax.scan(one_round, first, [scale.steps for scale in scales])
+    first = State(problem.start, problem.start, xp.zeros(problem.start.shape))
+    # Recomputing a round costs XLA less than storing its spectra for the backward pass.
+    last = xp.fold(one_round, first, [scale.steps for scale in scales], recompute=True)
     return last.estimate + problem.base
 
 
@@ -92,21 +85,18 @@ def take_step(layers: Layers, step: Step, problem: Problem, state: State) -> Sta
 
 def pull_of(step: Step, problem: Problem, residual: Image) -> Image:
     """A sample speaks for the pixels around it that have none, so its pull falls with density."""
-    spread = jnp.exp(step.spread)
+    spread = xp.exp(step.spread)
     return residual / (
         spread[0] + sum(s * d for s, d in zip(spread[1:], problem.densities, strict=True))
     )
 
 
 def analyze(step: Step, problem: Problem, image: Image) -> Spectra:
-    side = step.rows.shape[-1]
-    tiles = split(_on_grid(step, problem, image), side)
-    spectra = on_columns(step.columns, step.rows @ tiles.reshape(side, -1))
-    return spectra.reshape(side // 2, 2, side, -1)
+    return step.windows.analyze(_on_grid(step, problem, image))
 
 
 def energies(spectra: Spectra) -> ByFrequency:
-    return (spectra[:, 0] ** 2 + spectra[:, 1] ** 2).reshape(-1, spectra.shape[-1])
+    return spectra[0] ** 2 + spectra[1] ** 2
 
 
 class Features(NamedTuple):
@@ -121,27 +111,27 @@ def describe(
 
     All are ratios of energies, so the solver follows any scaling of the input.
     """
-    side, energy = step.rows.shape[-1], energies(spectra)
+    side, energy = step.windows.side, energies(spectra)
     noise = tile_means(_on_grid(step, problem, pull) ** 2, side)
     coverage, related = problem.coverage[side], problem.related
     total = energy.mean(0).reshape(noise.shape) + _TINY
     reference = noise + 0.01 * total
-    level = jnp.log(energy * (1 / reference).ravel() + 0.03)
+    level = xp.log(energy * (1 / reference).ravel() + 0.03)
     features = [
         *coverage[:5],
-        jnp.log(total / reference) / 2,
-        jnp.log(noise / reference + 0.01),
+        xp.log(total / reference) / 2,
+        xp.log(noise / reference + 0.01),
     ]
     if (channels := len(total)) > 1:
         # A component with little of the energy, such as chroma, borrows its relatives' spectrum.
         share = total / mix(related, total)
         minor = 1 - share
-        stacked = jnp.broadcast_to(related, (len(energy), channels, channels))
+        stacked = xp.broadcast_to(related, (len(energy), channels, channels))
         pooled = (stacked @ energy.reshape(len(energy), channels, -1)).reshape(energy.shape)
-        pooled = jnp.log(pooled * (1 / mix(related, reference)).ravel() + 0.03)
+        pooled = xp.log(pooled * (1 / mix(related, reference)).ravel() + 0.03)
         level += step.borrowing * minor.ravel() * (pooled - level)
-        features += [minor, minor * coverage[5], minor * jnp.log(share) / 4]
-    return level, Features(jnp.stack(features), reference)
+        features += [minor, minor * coverage[5], minor * xp.log(share) / 4]
+    return level, Features(xp.stack(features), reference)
 
 
 def summarise(
@@ -149,15 +139,15 @@ def summarise(
 ) -> Float[Array, "width tiles"]:
     """What a tile and its four neighbours show. `advice` is added to what the tile itself does."""
     described = features.numbers.reshape(len(features.numbers), -1)
-    own = jax.nn.relu(
+    own = xp.relu(
         layers.encode @ level
         + layers.describe[:, : len(described)] @ described
         + step.own_bias[:, None]
         + advice
     )
     grid = own.reshape(-1, *features.reference.shape)
-    around = jnp.concatenate([grid, *(jnp.roll(grid, k, axis) for k in (1, -1) for axis in (2, 3))])
-    return own + jax.nn.relu(
+    around = xp.concatenate([grid, *(xp.roll(grid, k, axis) for k in (1, -1) for axis in (2, 3))])
+    return own + xp.relu(
         layers.gather @ around.reshape(len(around), -1) + step.context_bias[:, None]
     )
 
@@ -173,14 +163,11 @@ def scores(layers: Layers, step: Step, level: ByFrequency, summary: Array) -> By
 
 def removed(step: Step, problem: Problem, spectra: Spectra, score: ByFrequency) -> Image:
     """The image of what the scores take away: between none and all of each coefficient."""
-    side, (channels, height, width) = step.rows.shape[-1], problem.data.shape
-    # A sigmoid without the cost of an exponential.
-    share = 0.5 - 0.5 * score * jax.lax.rsqrt(4 + score * score)
-    parts = (spectra * share.reshape(side // 2, 1, side, -1)).reshape(side, -1)
-    tiles = step.rows_back @ on_columns(step.columns_back, parts)
-    image = overlap_add(tiles.reshape(side, side, channels, 2 * height // side, 2 * width // side))
-    return mix(problem.mixing.T, jnp.roll(image, -step.offset, (1, 2)))
+    # Twice a sigmoid, without the cost of an exponential. Twice, as the spectra are halves.
+    share = 1 - score * xp.rsqrt(4 + score * score)
+    image = step.windows.synthesize(spectra[0] * share, spectra[1] * share, problem.data.shape)
+    return mix(problem.mixing.T, xp.roll(image, -step.offset, (1, 2)))
 
 
 def _on_grid(step: Step, problem: Problem, image: Image) -> Image:
-    return jnp.roll(mix(problem.mixing, image), step.offset, (1, 2))
+    return xp.roll(mix(problem.mixing, image), step.offset, (1, 2))

@@ -97,7 +97,14 @@ def test_a_folder_reports_bad_files_and_skips_what_is_done(photo, observed, caps
     assert sorted(os.listdir("out")) == ["Zelle ü.PNG", "cut.png", "small.tif"]
 
 
-def test_a_second_run_reuses_compiled_code(tmp_path):
+def test_nothing_is_compiled_where_there_is_a_kernel(kernel):
+    command = [sys.executable, "-m", "inpainting", "fill", "mask.png", "--no-data=0", "-oo.png"]
+    environment = os.environ | {"JAX_LOG_COMPILES": "1"}
+    said = subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
+    assert "Compiling" not in said.stderr
+
+
+def test_a_second_run_reuses_compiled_code(tmp_path, without_kernel):
     command = [
         sys.executable,
         "-m",

@@ -13,7 +13,7 @@ from skimage.restoration import inpaint_biharmonic
 from inpainting import inpaint, load_model
 from inpainting.images.metrics import psnr
 from inpainting.images.patterns import PATTERNS
-from inpainting.models.compiling import quickly_compiled
+from inpainting.models.compiling import on_xla
 from inpainting.models.hybrid.solver import solve
 from inpainting.paper.baselines.linear import linear_interpolation
 from tests.circuits.reference import seeds
@@ -150,12 +150,23 @@ def test_parameters_changed_in_place_are_used(photo, observed):
     assert_array_equal(after, inpaint(photo, observed=observed, model=dataclasses.replace(model)))
 
 
-def test_mixed_sizes_share_compiled_code(photo, observed):
+def test_mixed_sizes_share_compiled_code(photo, observed, without_kernel):
     inpaint(photo, observed=observed)
-    compiled = quickly_compiled(solve)._cache_size()
+    compiled = on_xla(solve)._cache_size()
     for height, width in [(9, 60), (33, 17), (64, 1)]:
         inpaint(photo[:height, :width], observed=observed[:height, :width])
-    assert quickly_compiled(solve)._cache_size() == compiled
+    assert on_xla(solve)._cache_size() == compiled
+
+
+@pytest.mark.parametrize("model", ["qft-tiles", "qft-hybrid"])
+def test_the_kernel_and_xla_give_the_same_fill(kernel, monkeypatch, photo, observed, model):
+    native = inpaint(photo, observed=observed, model=model)
+    monkeypatch.setenv("TNCIRCUIT_KERNEL", "off")
+    assert_allclose(
+        native,
+        inpaint(photo, observed=observed, model=dataclasses.replace(load_model(model))),
+        atol=1e-4,
+    )
 
 
 @pytest.mark.parametrize(("name", "most"), [("qft-tiles", 50_000), ("qft-hybrid", 250_000)])

@@ -10,9 +10,11 @@ _SMOOTHNESS = 0.5
 
 def smooth(array: Pixels) -> Pixels:
     """The 3x3 binomial filter."""
-    padded = np.pad(array, [(0, 0)] * (array.ndim - 2) + [(1, 1)] * 2, "edge")
+    # On small arrays, np.pad would take longer than all the rest.
+    padded = np.concatenate([array[..., :1, :], array, array[..., -1:, :]], -2)
     padded = padded[..., 1:, :] + padded[..., :-1, :]
     padded = padded[..., 1:, :] + padded[..., :-1, :]
+    padded = np.concatenate([padded[..., :1], padded, padded[..., -1:]], -1)
     padded = padded[..., 1:] + padded[..., :-1]
     result: Pixels = (padded[..., 1:] + padded[..., :-1]) / 16
     return result

@@ -48,6 +48,8 @@ class Task:
     # The loss of a perfect estimate, which step sizes such as Polyak's measure from.
     least_loss: float = 0.0
     compiler_options: Mapping[str, Any] = field(default_factory=dict)
+    # Whether a batch's examples may each have a core. Small ones cannot keep several busy.
+    is_thread_safe: bool = False
 
 
 @numpy_arithmetic
@@ -75,9 +77,10 @@ def descend(
         return task.loss(task.model.with_parameters(parameters), example)
 
     jit = functools.partial(jax.jit, compiler_options=dict(task.compiler_options))
-    batch_size = task.settings["batch_size"]
-    gradient = mean_over_batch(jax.value_and_grad(loss, has_aux=True), batch_size, jit)
-    measure = mean_over_batch(loss, batch_size, jit)
+    gradient, measure = (
+        mean_over_batch(function, task.settings["batch_size"], jit, task.is_thread_safe)
+        for function in (jax.value_and_grad(loss, has_aux=True), loss)
+    )
 
     @jit
     def update(value: Any, gradients: Any, state: Any, parameters: Any, examples: Any) -> Any:

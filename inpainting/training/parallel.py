@@ -8,9 +8,15 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from inpainting.images.arrays import numpy_arithmetic
+from inpainting.images.threads import in_parallel
+
 
 def mean_over_batch(
-    function: Callable[[Any, Any], Any], batch_size: int, jit: Callable[..., Any] = jax.jit
+    function: Callable[[Any, Any], Any],
+    batch_size: int,
+    jit: Callable[..., Any] = jax.jit,
+    is_thread_safe: bool = False,
 ) -> Callable[[Any, Any], Any]:
     """Compile the mean of `function(parameters, example)`, which comes back as NumPy arrays.
 
@@ -23,8 +29,11 @@ def mean_over_batch(
 
         # One example at a time stays in cache. XLA's own loop would run convolutions slowly.
         def mean(parameters: Any, batch: Any) -> Any:
-            examples = (jax.tree.map(itemgetter(index), batch) for index in range(batch_size))
-            results = jax.device_get([compiled(parameters, example) for example in examples])
+            @numpy_arithmetic  # JAX's settings are each thread's own.
+            def of_example(index: int) -> Any:
+                return jax.device_get(compiled(parameters, jax.tree.map(itemgetter(index), batch)))
+
+            results = in_parallel(of_example, range(batch_size), is_thread_safe)
             return jax.tree.map(lambda *leaves: np.mean(leaves, 0), *results)
 
         return mean

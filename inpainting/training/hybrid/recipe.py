@@ -96,6 +96,7 @@ def _tile_stage(
         course.settings(model),
         least_loss=math.log(examples.ERROR_FLOOR),
         compiler_options=quick_options(),
+        is_thread_safe=True,
     )
     optimizer = make_optimizer(course.learning_rate, course.steps, course.optimizer)
     return cast(HybridModel, course.follow(task, optimizer))

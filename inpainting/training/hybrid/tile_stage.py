@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+import tncircuit as tn
 from inpainting.images.arrays import Array
 from inpainting.models.hybrid import survey
 from inpainting.models.hybrid.model import HybridModel
@@ -58,6 +59,8 @@ _STACK_STEPS, _STACK_SIDE = {7: (8, 64), 15: (5, 80)}, 176
 # Surveying a canvas costs as much as learning from a crop, so each serves several steps.
 _POOL, _CROPS_A_CANVAS = 48, 8
 _STACK_POOL, _CROPS_A_STACK = 8, 4
+
+_solve = tn.fused.on_kernel(solve, solve)
 
 
 class Batches:
@@ -122,7 +125,7 @@ def loss_from(start: HybridModel) -> Callable[[HybridModel, Any], tuple[Array, A
 
         def of_crop(crop: Any) -> tuple[Array, Array]:
             problem, advice, *target = crop
-            return crop_loss(solve(numbers, problem, advice), *target)
+            return crop_loss(_solve(numbers, problem, advice), *target)
 
         losses, errors = jax.vmap(of_crop)(example)
         return jnp.mean(losses), jnp.mean(errors)

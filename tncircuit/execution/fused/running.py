@@ -184,7 +184,8 @@ class _Staged(Job):
     def pull_back(
         self, operands: Operands, record: Operands, seed: jax.Array, moving: Mask
     ) -> list[jax.Array] | None:
-        program = _backward(self.signature, moving)
+        with _lock, _without_collection():
+            program = _backward(self.signature, moving)
         return program and self._staged(program, [*operands, seed])
 
     def reference(self, *operands: jax.Array) -> jax.Array:

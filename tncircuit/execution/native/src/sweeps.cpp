@@ -15,7 +15,7 @@ enum Action { kLoad = kElementwise, kStore, kConstant };
 struct Instruction {
   Index action, result, operands[3];
   Place place;
-  std::vector<Index> strides;
+  const Index* strides;
   float constant;
 };
 
@@ -33,7 +33,10 @@ class Sweep {
     // One run more keeps the registers from sharing the sets of a cache.
     register_size_ = (parts_of(block, run_) + 1) * run_;
     n_registers_ = step.request.next(1, kMostRegisters);
-    for (Index count = step.request.length(); count--;) instructions_.push_back(read(step));
+    Index count = step.request.length();
+    instructions_.reserve(count);
+    strides_.reserve(count * n_axes_);  // Instructions point into it.
+    while (count--) instructions_.push_back(read(step));
   }
 
   void run() const {
@@ -72,9 +75,10 @@ class Sweep {
       for (Index& operand : found.operands) operand = step.request.next(0, n_registers_ - 1);
     } else {
       found.place = found.action == kLoad ? step.source() : step.target();
+      found.strides = strides_.data() + strides_.size();
       Index reach = 1;
       for (int axis = 0; axis < n_axes_; ++axis) {
-        found.strides.push_back(step.stride());
+        strides_.push_back(step.stride());
         reach += found.strides[axis] * (extents_[axis] - 1);
         is_summed_[axis] |= found.action == kStore && !found.strides[axis];
       }
@@ -139,6 +143,7 @@ class Sweep {
   Index extents_[kMostAxes], block_[kMostAxes], size_ = 1, register_size_, n_registers_;
   bool is_summed_[kMostAxes] = {};
   std::vector<Instruction> instructions_;
+  std::vector<Index> strides_;
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 """Runs independent jobs here, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 import tncircuit as tn
@@ -49,6 +50,8 @@ def _in_this_process(
     def attempt(index: int) -> int:
         try:
             finished[index] = jobs[index], function(jobs[index])
+        except CancelledError:  # The run was interrupted, and the job is not at fault.
+            raise
         except Exception as error:  # One bad job must not stop the rest.
             finished[index] = jobs[index], error
         return index

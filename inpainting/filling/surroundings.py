@@ -9,7 +9,8 @@ from inpainting.images.masks import Mask
 from inpainting.images.overview import BLOCK
 
 # A small canvas serves if at most this share of it is missing, all within its middle half.
-_MOST_MISSING = 1 / 64
+# A larger hole may hide a whole atom, which only a lattice's long-range order restores.
+_MOST_MISSING = 1 / 256
 
 # Gaps that are further apart than this get canvases of their own.
 _APART = 24

@@ -14,8 +14,9 @@ from inpainting.images.stabilising import NEUTRAL, stabiliser_for
 # under this share of their variance.
 _EMPTY, _EXPLAINED, _LEAST_SAMPLES = 0.25, 0.6, 20
 
-# The gaps' total is taken from the samples' mean over about 2**this pixels around each.
-_OCTAVES = 4
+# The gaps' total is taken from the samples' mean over about 2**this pixels around each, if
+# this share of such blocks has gaps.
+_OCTAVES, _EVERYWHERE = 4, 0.75
 
 
 def keep_totals(estimate: Pixels, values: Pixels, observed: Mask, samples: Mask) -> Mask:
@@ -24,15 +25,27 @@ def keep_totals(estimate: Pixels, values: Pixels, observed: Mask, samples: Mask)
     for index, (plane, own, seen, used) in enumerate(
         zip(estimate, values, observed, samples, strict=True)
     ):
-        if not _are_sparse(known := own[used], plane[~seen] if not seen.all() else plane):
+        are_typical = _are_everywhere(~seen)
+        if not _are_sparse(known := own[used], plane[~seen] if are_typical else plane):
             continue
         low, scaled[index] = known.min(), True
-        sums, counts = pyramid.blur(np.stack([(own - low) * used, used], dtype="f"), _OCTAVES)
-        around = (sums + 1e-4 * (known.mean() - low)) / (counts + 1e-4)
-        for part, total in ((used, np.sum(known - low)), (~seen, around[~seen].sum())):
-            above = np.maximum(plane[part] - low, 0) + 1e-9
-            plane[part] = low + above * (total / (above.sum() or 1))
+        above = np.maximum(plane - low, 0) + 1e-9
+        gain = gain_in_gaps = np.sum(known - low) / above[used].sum()
+        if are_typical:
+            sums, counts = pyramid.blur(np.stack([(own - low) * used, used], dtype="f"), _OCTAVES)
+            around = (sums + 1e-4 * (known.mean() - low)) / (counts + 1e-4)
+            gain_in_gaps = around[~seen].sum() / above[~seen].sum()
+        for part, factor in ((used, gain), (~seen, gain_in_gaps)):
+            plane[part] = low + above[part] * factor
     return scaled
+
+
+def _are_everywhere(gaps: Mask) -> bool:
+    """A hole or a dead pixel may be much darker or brighter than what lies around it."""
+    counts = gaps.astype(np.float32)
+    for _ in range(_OCTAVES):
+        counts = pyramid.halve(counts)
+    return bool(np.mean(counts > 0) > _EVERYWHERE)
 
 
 def _are_sparse(known: Pixels, filled: Pixels) -> bool:

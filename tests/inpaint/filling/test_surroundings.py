@@ -98,3 +98,12 @@ def test_the_share_explained_is_of_the_whole_images_variance():
     image = 100 * np.exp(-((y - 250) ** 2 + (x - 250) ** 2) / 5000) + noise(1)
     found = reconstruct(image, missing=(y == 40) & (x % 120 == 40))
     assert found.explained == pytest.approx(1 - 1 / image.var(), abs=0.002)
+
+
+@pytest.mark.parametrize("around", [np.s_[:, :], np.s_[352:416, 448:]])
+@pytest.mark.parametrize("width", [1, 3, 8])
+def test_a_gap_in_a_black_region_stays_black(around, width):
+    image, missing = data.astronaut()[..., 0], np.zeros((512, 512), bool)
+    missing[385 : 385 + width, 485 : 485 + width] = True
+    filled = inpaint(image[around], missing=missing[around])
+    assert abs(filled - image[around].astype(int)).max() <= 5

@@ -1,14 +1,10 @@
 """The default model beside the inpainters that pip installs, by the Kodak protocol.
 
-python -m tests.benchmarks.peers rates|patterns|colour|speed KODAK_FOLDER [--every N]
+python -m tests.benchmarks.peers rates|patterns|colour KODAK_FOLDER [--every N]
 python -m tests.benchmarks.peers picture figures/peers.png
 """
 
 import argparse
-import os
-import subprocess
-import sys
-import tempfile
 from pathlib import Path
 
 import cv2
@@ -24,7 +20,6 @@ from inpainting.images.metrics import psnr
 from inpainting.images.patterns import PATTERNS
 from inpainting.images.pixels import centre_crop
 from inpainting.paper.baselines.linear import linear_interpolation
-from tests.benchmarks.timing import first_and_best, seconds
 
 
 def as_bytes(image):
@@ -125,23 +120,6 @@ def colour(options):
             print(f"10%, {masks} mask(s), {way}: {whole:.2f}, chroma {chroma:.2f}", flush=True)
 
 
-def speed(options):
-    image, observed = photographs(options)[0], random_mask((512, 512), 0.1, 0)
-    times = {"ours": first_and_best(lambda: METHODS["ours"](image * observed, observed))[1]}
-    for name in ("linear", "telea", "fsr"):
-        times[name] = seconds(lambda name=name: METHODS[name](image * observed, observed))
-    with tempfile.TemporaryDirectory() as folder:
-        Image.fromarray(as_bytes(image * observed)).save(f"{folder}/in.png")
-        Image.fromarray(observed).save(f"{folder}/mask.png")
-        command = [sys.executable, "-m", "inpainting", "fill", f"{folder}/in.png"]
-        command += ["--observed", f"{folder}/mask.png", "-o", f"{folder}/out.png"]
-        environment = os.environ | {"XDG_CACHE_HOME": folder}
-        for name in ("command, empty cache", "command, again"):
-            times[name] = seconds(lambda: subprocess.run(command, env=environment, check=True))
-    for name, taken in times.items():
-        print(f"{name}: {taken:.2f} s, {times['fsr'] / taken:.1f}x FSR's speed")
-
-
 def picture(options):
     from inpainting.paper.diagrams.panels import image_panels, save_figure
 
@@ -167,7 +145,7 @@ def picture(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, patterns, colour, speed, picture)}
+    parts = {part.__name__: part for part in (rates, patterns, colour, picture)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("path", type=Path)

@@ -1,7 +1,7 @@
 """The default model on photographs, on noise and on defects. For real scans, see `trust`.
 
 python -m tests.benchmarks.scans set11 SET11_FOLDER [--model M]
-python -m tests.benchmarks.scans noisy|speed KODAK_FOLDER [--model M]
+python -m tests.benchmarks.scans noisy KODAK_FOLDER [--model M]
 python -m tests.benchmarks.scans invention [--noise 0.05]
 python -m tests.benchmarks.scans picture figures/lattice.png
 python -m tests.benchmarks.scans report figures/report.png
@@ -14,13 +14,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from inpainting import inpaint, reconstruct
+from inpainting import inpaint
 from inpainting.cli import main
 from inpainting.images.masks import random_mask
 from inpainting.images.metrics import psnr
 from inpainting.images.pixels import centre_crop
 from inpainting.images.simulation import vacancies
-from tests.benchmarks.timing import seconds
 
 
 def grey_images(folder):
@@ -72,19 +71,6 @@ def invention(options):
         print(f"| {period}, {0.17 * period * 2.355:.1f} | {' | '.join(cells)} |", flush=True)
 
 
-def speed(options):
-    image = centre_crop(grey_images(options.path)[0], (512, 512))
-    seen = random_mask(image.shape, 0.1, 0)
-    calls = {
-        "inpaint, qft-tiles": lambda: inpaint(image, observed=seen, model="qft-tiles"),
-        "inpaint": lambda: inpaint(image, observed=seen, model=options.model),
-        "reconstruct": lambda: reconstruct(image, observed=seen, model=options.model),
-    }
-    times = np.min([[seconds(call) for call in calls.values()] for _ in range(6)], 0)
-    for name, taken in zip(calls, times, strict=True):
-        print(f"{name}: {taken:.2f} s, {taken / times[0]:.1f}x qft-tiles")
-
-
 def picture(options):
     from inpainting.paper.diagrams.panels import image_panels, save_figure
 
@@ -125,7 +111,7 @@ def report(options):
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (set11, noisy, invention, speed, picture, report)}
+    parts = {p.__name__: p for p in (set11, noisy, invention, picture, report)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("path", type=Path, nargs="?")

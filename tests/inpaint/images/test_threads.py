@@ -2,9 +2,11 @@
 
 import threading
 
+import numpy as np
 import pytest
 
 import tncircuit as tn
+from inpainting import inpaint
 from inpainting.files.cluster import run_jobs
 from inpainting.images.threads import all_of, in_parallel
 
@@ -69,3 +71,12 @@ def test_an_interrupted_folder_still_tells_of_what_was_finished():
         for number, _ in run_jobs(job, range(6), None, is_thread_safe=True):
             told.append(number)
     assert sorted(told) == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize(("shape", "axes"), [((16, 200), "yx"), ((10, 24, 24), "tyx")])
+def test_a_fill_has_the_same_bits_on_any_number_of_cores(kernel, monkeypatch, shape, axes):
+    image = np.sin(np.indices(shape).sum(0) / 5)
+    observed = np.random.default_rng(0).random(shape) < 0.2
+    shared = inpaint(image, observed=observed, axes=axes)
+    monkeypatch.setattr(tn.fused, "n_threads", lambda: 1)
+    np.testing.assert_array_equal(inpaint(image, observed=observed, axes=axes), shared)

@@ -72,9 +72,7 @@ def _sums(values: Pixels, guess: Pixels, plain: Pixels, held: Mask, samples: Mas
     compressed = stabiliser_for(values[samples]).compressed
     errors, changes = ((compressed(plane) - compressed(guess)) * held for plane in (values, plain))
     sums = np.stack([errors * errors, errors * changes, changes * changes, held], dtype=np.float64)
-    for _ in range(_CELL_OCTAVES):
-        sums = pyramid.halve(sums)
-    return sums
+    return pyramid.block_sums(sums, _CELL_OCTAVES)
 
 
 def _shares(errors: Pixels, products: Pixels, changes: Pixels, counts: Pixels) -> Pixels:

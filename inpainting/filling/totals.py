@@ -25,8 +25,10 @@ def keep_totals(estimate: Pixels, values: Pixels, observed: Mask, samples: Mask)
     for index, (plane, own, seen, used) in enumerate(
         zip(estimate, values, observed, samples, strict=True)
     ):
+        if not _are_sparse(known := own[used]):
+            continue
         are_typical = _are_everywhere(~seen)
-        if not _are_sparse(known := own[used], plane[~seen] if are_typical else plane):
+        if not (plane[~seen] if are_typical else plane).var() < _EXPLAINED * known.var():
             continue
         low, scaled[index] = known.min(), True
         above = np.maximum(plane - low, 0) + 1e-9
@@ -42,16 +44,13 @@ def keep_totals(estimate: Pixels, values: Pixels, observed: Mask, samples: Mask)
 
 def _are_everywhere(gaps: Mask) -> bool:
     """A hole or a dead pixel may be much darker or brighter than what lies around it."""
-    counts = gaps.astype(np.float32)
-    for _ in range(_OCTAVES):
-        counts = pyramid.halve(counts)
+    counts = pyramid.block_sums(gaps.astype(np.float32), _OCTAVES)
     return bool(np.mean(counts > 0) > _EVERYWHERE)
 
 
-def _are_sparse(known: Pixels, filled: Pixels) -> bool:
+def _are_sparse(known: Pixels) -> bool:
     return bool(
         len(known) >= _LEAST_SAMPLES
         and np.mean(known == known.min()) > _EMPTY
-        and filled.var() < _EXPLAINED * known.var()
         and stabiliser_for(known) == NEUTRAL
     )

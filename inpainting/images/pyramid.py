@@ -29,6 +29,13 @@ def halve(array: Pixels) -> Pixels:
     return result
 
 
+def block_sums(array: Pixels, octaves: int) -> Pixels:
+    """Sums over blocks of 2**octaves pixels a side."""
+    for _ in range(octaves):
+        array = halve(array)
+    return array
+
+
 def double(array: Pixels, shape: tuple[int, ...]) -> Pixels:
     """Bilinear enlargement to `shape`, the inverse in size of `halve`."""
     return smooth(array.repeat(2, -1).repeat(2, -2))[..., : shape[-2], : shape[-1]]

@@ -170,9 +170,8 @@ def _channel(
 
 def _guide(data: Pixels, observed: Mask, outside: Pixels) -> Pixels:
     """A coarse membrane, held to the whole image's where a hole runs off the canvas."""
-    sums, counts = data, observed.astype(np.float32)
-    for _ in range(BLOCK.bit_length() - 1):
-        sums, counts = pyramid.halve(sums), pyramid.halve(counts)
+    octaves = BLOCK.bit_length() - 1
+    sums, counts = (pyramid.block_sums(a, octaves) for a in (data, observed.astype(np.float32)))
     reached = counts
     for _ in range(_FAR_BLOCKS):
         reached = pyramid.smooth(reached)

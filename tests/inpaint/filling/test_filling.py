@@ -18,6 +18,7 @@ from inpainting.models.hybrid.solver import solve
 from inpainting.paper.baselines.linear import linear_interpolation
 from tests.circuits.reference import seeds
 from tests.inpaint.stand_ins import Smooth, with_core
+from tncircuit.execution.fused import running
 
 CAMERA = data.camera()[64:320, 128:384] / 255
 
@@ -156,6 +157,15 @@ def test_mixed_sizes_share_compiled_code(photo, observed, without_kernel):
     for height, width in [(9, 60), (33, 17), (64, 1)]:
         inpaint(photo[:height, :width], observed=observed[:height, :width])
     assert on_xla(solve)._cache_size() == compiled
+
+
+def test_mixed_sizes_share_a_recording(photo, observed, kernel, monkeypatch):
+    inpaint(photo, observed=observed)
+    recordings, encoded = [], running.encoded
+    monkeypatch.setattr(running, "encoded", lambda graph: recordings.append(1) or encoded(graph))
+    for height, width in [(9, 60), (33, 17), (64, 1)]:
+        inpaint(photo[:height, :width], observed=observed[:height, :width])
+    assert not recordings
 
 
 @pytest.mark.parametrize("model", ["qft-tiles", "qft-hybrid"])

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import gc
 import itertools
-import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -110,7 +109,7 @@ def on_kernel(
             flat: Any = _Staged(kernel, signature)(*arrays)
         else:
             (flat,) = kernel.call(program.request, _inputs(program, arrays), _types(program))
-        ends = itertools.accumulate(math.prod(result.shape) for result in jax.tree.leaves(results))
+        ends = itertools.accumulate(result.size for result in jax.tree.leaves(results))
         return jax.tree.map(
             lambda like: flat[(end := next(ends)) - like.size : end].reshape(like.shape), results
         )
@@ -147,11 +146,11 @@ def _forward(signature: _Signature) -> tuple[Program, Any]:
 @functools.lru_cache(_KEPT_PROGRAMS)
 def _backward(signature: _Signature, moving: Mask) -> Program | None:
     """It runs forwards again. The seed is one more input."""
+    if any(itertools.compress(signature.are_complex, moving)):
+        return None
     inputs, results, _ = signature.recorded()
     result = _flat(results)
     seed = graph.new(Kind.INPUT, result.shape, (), len(inputs))
-    if any(itertools.compress(signature.are_complex, moving)):
-        return None
     try:
         return encoded(cotangents(result, seed, [*itertools.compress(inputs, moving)]))
     except NoDerivative:

@@ -5,6 +5,7 @@ from inpainting.models.catalogue import load_model, load_transform
 from inpainting.models.tiles.model import TileModel
 from inpainting.paper.evaluation.methods import Method
 from inpainting.paper.evaluation.sweep import evaluate
+from inpainting.scanning.acquisition import Acquisition
 from inpainting.training.loop import TrainingDiverged
 from inpainting.training.recipes import train
 from inpainting.training.transform import train_transform
@@ -13,6 +14,7 @@ from inpainting.transforms.interface import Transform
 from inpainting.transforms.recovery import recover
 
 __all__ = [
+    "Acquisition",
     "CircuitTransform",
     "Method",
     "Reconstruction",

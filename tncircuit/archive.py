@@ -26,14 +26,16 @@ def write(
     version: int,
     header: Mapping[str, Any],
     arrays: Mapping[str, ArrayLike],
+    most_bytes: int | None = None,
 ) -> None:
     """Write an archive atomically. Equal contents give equal bytes."""
+    most_bytes = most_bytes or MOST_BYTES
     members = {_HEADER: json.dumps({"format": kind, "version": version, **header}).encode()}
     for name, array in arrays.items():
         np.save(buffer := io.BytesIO(), np.asarray(array), allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
-    if sum(map(len, members.values())) > MOST_BYTES:
-        raise ValueError(f"cannot write {path}: a {kind} file holds at most {MOST_BYTES} bytes")
+    if sum(map(len, members.values())) > most_bytes:
+        raise ValueError(f"cannot write {path}: a {kind} file holds at most {most_bytes} bytes")
     with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
@@ -41,7 +43,7 @@ def write(
 
 @contextlib.contextmanager
 def read(
-    path: str | os.PathLike[str], kind: str, version: int
+    path: str | os.PathLike[str], kind: str, version: int, most_bytes: int | None = None
 ) -> Iterator[tuple[dict[str, Any], dict[str, NDArray[Any]]]]:
     """Yield the header and arrays of a `kind` file, of at most that version.
 
@@ -49,7 +51,7 @@ def read(
     """
     with open(path, "rb") as file:
         with _blaming(path, kind):
-            header, arrays = _contents(file)
+            header, arrays = _contents(file, most_bytes or MOST_BYTES)
             found, found_version = header["format"], int(header["version"])
         if found != kind:
             raise ValueError(f"{path} is a {found} file, where a {kind} file is needed")
@@ -74,11 +76,11 @@ def _blaming(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
         ) from error
 
 
-def _contents(file: Any) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+def _contents(file: Any, most_bytes: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     with zipfile.ZipFile(file) as archive:
         members = archive.infolist()
-        if sum(member.file_size for member in members) > MOST_BYTES:
-            raise ValueError(f"it unpacks to more than the limit of {MOST_BYTES} bytes")
+        if sum(member.file_size for member in members) > most_bytes:
+            raise ValueError(f"it unpacks to more than the limit of {most_bytes} bytes")
         contents = {}
         for member in members:
             with archive.open(member) as stream:

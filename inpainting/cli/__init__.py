@@ -9,14 +9,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import tncircuit
-from inpainting.cli import demo, evaluate, figures, fill, search, train
+from inpainting.cli import demo, evaluate, figures, fill, plan, rehearse, search, train
 from inpainting.cli.cache import compiled_code_kept
 from inpainting.cli.messages import EXPECTED_ERRORS, describe, warn, warnings_as_messages
 
-_NEGATIVE = re.compile(r"-(inf(inity)?|nan|[\d.]+e[+-]?\d+|\d+\.)", re.IGNORECASE)
+_NEGATIVE = re.compile(r"-(inf(inity)?|nan|[\d.]+e[+-]?\d+|\d+\.|[\d.]\S*,\S+)", re.IGNORECASE)
 
 _COMMANDS = {
     "fill": fill,
+    "plan": plan,
+    "rehearse": rehearse,
     "train": train,
     "search": search,
     "evaluate": evaluate,
@@ -26,7 +28,7 @@ _COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
-    """argparse takes -9999 for a value, but -1e30 and -inf for flags."""
+    """argparse takes -9999 for a value, but -1e30, -inf and -5,2 for flags."""
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         joined: list[str] = []

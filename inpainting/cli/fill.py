@@ -8,9 +8,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from inpainting.cli.gap_options import add_gap_arguments, given_gaps
+from inpainting.cli.gap_options import add_gap_arguments, add_list_arguments, given_gaps
 from inpainting.cli.messages import check_output, describe, warn
-from inpainting.files import image_paths, output_name, positions, report, suffix_of, visible_entries
+from inpainting.files import image_paths, output_name, report, suffix_of, visible_entries
 from inpainting.files.cluster import run_jobs
 from inpainting.files.jobs import Filled, FillJob, MaskFinder, fill_file
 from inpainting.filling.one_canvas import check_denoising
@@ -36,8 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--model", default=DEFAULT_MODEL, metavar="NAME_OR_PATH", help="default: %(default)s")
     add("--denoise", action="store_true", help="estimate the observed pixels too")
     add("--separate-pages", action="store_true", help="fill each page of a stack alone")
-    add("--size", metavar="WIDTHxHEIGHT", help="of a CSV's image (default: up to its last sample)")
-    add("--pixel-size", metavar="STEP", help="where a CSV's positions are lengths, as in 0.5nm")
+    add_list_arguments(parser)
     add("--float", action="store_true", help="write floats, not rounded to the input's integers")
     add(
         "--report",
@@ -53,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    gaps = given_gaps(options)
+    gaps = given_gaps(options, options.size)
     job = FillJob(
         options.input,
         options.output,
@@ -67,7 +66,7 @@ def run(options: argparse.Namespace) -> int:
         as_float=options.float,
         report=options.report,
         separate_pages=options.separate_pages,
-        grid=positions.Grid.parse(options.size, options.pixel_size),
+        lag=options.lag,
     )
     check_denoising(job.model, job.denoise)
     if options.input.is_dir():

@@ -1,4 +1,4 @@
-"""The options by which `fill` and `train` are told where the gaps are."""
+"""The options by which the commands are told where the gaps and the samples are."""
 
 import argparse
 import functools
@@ -7,6 +7,8 @@ import operator
 from inpainting.files import no_data
 from inpainting.files.coordinates import ORDERS
 from inpainting.files.gaps import Gaps, MaskSource
+from inpainting.files.lengths import Grid
+from inpainting.scanning.lag import AUTO, checked_lag
 
 
 def add_gap_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +31,31 @@ def add_gap_arguments(parser: argparse.ArgumentParser) -> None:
         help="transparent pixels are gaps too (the default without a mask)",
     )
     add("--coordinates", choices=ORDERS, help="the column order of a CSV list that has no header")
+    add("--pixel-size", metavar="STEP", help="where a list's positions are lengths, as in 0.5nm")
+    add("--origin", metavar="X,Y", help="the first pixel's centre, in the units of --pixel-size")
     add("--axes", help="the axis order, as in yxc or tyx: c for channels; t, z or p for pages")
 
 
-def given_gaps(options: argparse.Namespace) -> Gaps:
+def add_list_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--size", metavar="WIDTHxHEIGHT", help="of the image, for lists of positions and values")
+    add(
+        "--lag",
+        type=lag,
+        nargs="?",
+        const=AUTO,
+        default=0.0,
+        metavar="SHARE",
+        help="correct a list for a probe that falls short by this share of each jump; with auto or "
+        "no value, the share is estimated from the order of the rows",
+    )
+
+
+def lag(text: str) -> float | str:
+    return checked_lag(text if text == AUTO else float(text))
+
+
+def given_gaps(options: argparse.Namespace, size: str | None = None) -> Gaps:
     return Gaps(
         options.observed or options.missing or (),
         bool(options.observed),
@@ -40,6 +63,7 @@ def given_gaps(options: argparse.Namespace) -> Gaps:
         options.no_data,
         options.transparent,
         options.coordinates,
+        Grid.parse(size, options.pixel_size, options.origin),
     )
 
 

@@ -7,7 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from inpainting.files.delimited import Rows, plane_columns, read_table
+from inpainting.files import lengths
+from inpainting.files.calibration import Scale
+from inpainting.files.delimited import Rows, Table, plane_columns, read_table
+from inpainting.files.lengths import Grid
+from inpainting.files.numbers import read_numbers
 from inpainting.files.picture import Picture
 from inpainting.images.masks import Mask
 
@@ -33,14 +37,19 @@ Columns = dict[int | str, int]
 
 
 def marks(
-    path: Path, pictures: Sequence[Picture], order: str | None, warn: Callable[[str], None]
+    path: Path,
+    pictures: Sequence[Picture],
+    order: str | None,
+    warn: Callable[[str], None],
+    grid: Grid | None = None,
 ) -> list[Mask | None]:
     """For each picture, True at the listed pixels, counted from 0.
 
     A header, or else `order`, names the columns. Pages are counted on through the pictures. A list
     that names no page is for all that have the first one's size, and the others get None.
     """
-    rows, headings, *_ = read_table(path, order)
+    table = read_table(path, order)
+    rows, headings, *_ = table
     names = [heading.lower() for heading in headings]
     first, counts = pictures[0], [len(picture.pages) for picture in pictures]
     is_napari = "axis-0" in names
@@ -55,10 +64,13 @@ def marks(
     shapes = [_shape_by_axis(picture) for picture in pictures]
     marked = [np.zeros(shape, bool) for shape in shapes]
     starts = np.cumsum([0, *counts])
-    for line, cells in rows:
+    measured = _from_lengths(path, table, columns, first, grid or Grid())
+    for number, (line, cells) in enumerate(rows):
         place = f"{path}, line {line}"
         point = {
-            key: _whole(cells, index, place, is_napari) - (is_imagej and key not in ("y", "x"))
+            key: measured[key][number]
+            if key in measured
+            else _whole(cells, index, place, is_napari) - (is_imagej and key not in ("y", "x"))
             for key, index in columns.items()
         }
         target = 0
@@ -90,6 +102,44 @@ def marks(
         else None
         for shape in shapes
     ]
+
+
+def _from_lengths(
+    path: Path, table: Table, columns: Columns, picture: Picture, grid: Grid
+) -> dict[int | str, list[int]]:
+    """The nearest pixels along y and x, where the list has lengths. The image's own scale serves
+    for what the `grid` does not say.
+    """
+    found: dict[int | str, list[int]] = {}
+    for axis, letter in enumerate("yx" if table.rows else ""):
+        units, side = table.units[columns[letter]], picture.pages.shape[1 + axis]
+        if not (lengths.is_length(units) if units else grid.step or grid.origin):
+            continue
+        own = getattr(picture.calibration, letter, Scale())
+        scale = Scale(grid.step, units=grid.units or units) if grid.step else own
+        if units and not scale.units:
+            raise ValueError(
+                f"{path} has positions in {units}: give a pixel's size with --pixel-size"
+            )
+        at = read_numbers(path, table, [columns[letter]])[:, 0] * lengths.factor(
+            path, units, scale.units
+        )
+        if not (abs(at / scale.step) < 1e15).all():
+            raise ValueError(f"{path} has a row whose {letter} is no position: remove it")
+        if grid.origin:
+            scale = scale._replace(offset=grid.origin[axis])
+        else:
+            likely = (
+                [own.offset * lengths.factor(path, own.units, scale.units)] if own.offset else []
+            )
+            scale, is_guess = lengths.placed(at, scale, side, [*likely, 0.0])
+            if is_guess:
+                raise ValueError(
+                    f"{path} could lie on the image in several ways: give the place of the first "
+                    "pixel with --origin X,Y"
+                )
+        found[letter] = np.floor((at - scale.offset) / scale.step + 0.5).astype(np.int64).tolist()
+    return found
 
 
 def _is_imagej(headings: list[str], rows: Rows) -> bool:
@@ -163,5 +213,6 @@ def _whole(cells: list[str], index: int, place: str, is_rounded: bool) -> int:
     if _EXPONENT.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():
         return int(number)
     raise ValueError(
-        f"{place}: {cell!r} is not a pixel coordinate: write a whole number, without separators"
+        f"{place}: {cell!r} is not a pixel coordinate: write a whole number, without separators, "
+        "or give --pixel-size"
     )

@@ -9,8 +9,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from inpainting.files.lengths import is_unit
+
 SUFFIXES = (".csv", ".tsv", ".txt")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|N/?V|[A-Z/0]+[!?]|#{1,})")
+
+_PLACE = "(?:pos|position|coord|coordinate|stage|probe|scan)"
+_POSITION = re.compile(rf"(?:{_PLACE}[_ .-]?)*([xy])(?:[_ .-]?{_PLACE})?", re.IGNORECASE)
 
 # Each has its line number.
 Rows = list[tuple[int, list[str]]]
@@ -21,6 +26,11 @@ class Table(NamedTuple):
     headings: list[str]
     header: list[str]  # As it is written, with any units. Empty if there is none.
     delimiter: str
+    units: list[str | None]
+
+
+def is_list(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
 
 
 def _text(path: Path) -> str:
@@ -48,12 +58,15 @@ def read_table(path: Path, order: Sequence[str] | None) -> Table:
     for delimiter in ";\t,| ":
         rows = readings[delimiter] = _rows(path, text, delimiter)
         for index, (_, cells) in enumerate(rows):
-            headings = [re.sub(r"\s*[(\[].*", "", cell).strip("# ") for cell in cells]
-            names = [heading.lower() for heading in headings]
+            names = [_named(cell)[0].lower() for cell in cells]
             if plane_columns(names) or {"axis-0", "axis-1"} <= set(names):
                 data = [r for r in rows[index + 1 :] if r[1] != cells and not _is_comment(r[1])]
                 _check_width(path, data, len(cells))
-                return Table(data, headings, cells, delimiter)
+                # Some programs line their headings up with further tabs.
+                if max((len(row) for _, row in data), default=0) == sum(map(bool, cells)):
+                    cells = list(filter(None, cells))
+                headings, units = map(list, zip(*map(_named, cells), strict=True))
+                return Table(data, headings, cells, delimiter, units)
     if order is None:
         raise ValueError(
             f"{path} has no header that tells x from y: start it with the line x,y "
@@ -63,7 +76,19 @@ def read_table(path: Path, order: Sequence[str] | None) -> Table:
     delimiter = next((d for d, rows in readings.items() if rows and len(rows[0][1]) > 1), ";")
     rows = readings[delimiter]
     _check_width(path, rows, len(rows[0][1]) if rows else 0)
-    return Table(rows, list(order), [], delimiter)
+    return Table(rows, list(order), [], delimiter, [None] * len(order))
+
+
+def _named(cell: str) -> tuple[str, str | None]:
+    """A heading and its units, from `x (um)`, `X/µm`, `x_um` or `Stage X [mm]`."""
+    name, units = cell.strip("# "), None
+    if match := re.fullmatch(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*(?:[)\]].*)?|/\s*(.+))", name):
+        name, units = match[1], match[2] or match[3]
+    elif (match := re.fullmatch(r"(.+?)[_ ]+(?:in[_ ])?(\w+)", name)) and is_unit(match[2]):
+        name, units = match[1], match[2]
+    if match := _POSITION.fullmatch(name):
+        name = match[1]
+    return name, units and units.replace("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}")
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Rows:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from inpainting.files import appearance, coordinates, delimited, mask_files, no_data, read_document
+from inpainting.files.lengths import Grid
 from inpainting.files.picture import Document, Picture
 from inpainting.images.masks import Mask
 
@@ -43,6 +44,7 @@ class Gaps:
     no_data: Sequence[float] = ()
     transparent: bool = False
     coordinate_order: str | None = None
+    grid: Grid = field(default_factory=Grid)  # For lists whose positions are lengths.
 
     @property
     def include_transparent(self) -> bool:
@@ -81,7 +83,9 @@ def read_with_gaps(
             paired = _paired(found, document, chosen, source)
             marks = list(_from_images(paired, pictures, gaps.flags, source, warn))
         else:
-            marks = coordinates.marks(Path(str(source)), pictures, gaps.coordinate_order, warn)
+            marks = coordinates.marks(
+                Path(str(source)), pictures, gaps.coordinate_order, warn, gaps.grid
+            )
         for index, (old, new) in enumerate(zip(meant, marks, strict=True)):
             if new is None:
                 warn(f"the mask {source} is not for image {pictures[index].label}")
@@ -136,7 +140,7 @@ def _equal_to(picture: Picture, value: float, warn: Warn) -> Mask:
 
 def _read_mask(source: MaskSource, own: Document) -> list[Picture]:
     """The pictures of a mask file. A list of pixels has none."""
-    if source.path is not None and source.path.suffix.lower() in delimited.SUFFIXES:
+    if source.path is not None and delimited.is_list(source.path):
         return []
     document = own if source.path is None else read_document(source.path)
     return document.chosen([source.extension] if source.extension else [])

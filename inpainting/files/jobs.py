@@ -11,8 +11,9 @@ from typing import NamedTuple
 from inpainting import files
 from inpainting.files import appearance, delimited, positions
 from inpainting.files.gaps import Gaps, MaskSource, Sampled, read_with_gaps
+from inpainting.files.lengths import Grid
+from inpainting.files.listed_scans import ListedScan, listed_scan
 from inpainting.files.pages import Treatment, fill_picture
-from inpainting.files.picture import Document
 from inpainting.files.report import write_report
 from inpainting.filling.notes import cautions, notes_on, remarks
 from inpainting.filling.tally import Tally
@@ -40,7 +41,7 @@ class FillJob:
     as_float: bool = False
     report: Path | None = None
     separate_pages: bool = False
-    grid: positions.Grid | None = None
+    lag: float | str = 0.0
 
     @property
     def inputs(self) -> list[Path]:
@@ -65,8 +66,8 @@ class Filled(NamedTuple):
 def fill_file(job: FillJob) -> Filled:
     notes: list[str] = []
     files.check_format(job.target)
+    listed, finish, on_positions = _listed(job, notes.append) or (None, None, [])
     with _turn:
-        listed = _listed(job, notes.append)
         document, sampled = read_with_gaps(
             job.source, job.gaps, job.axes, job.extensions, notes.append, not job.denoise, listed
         )
@@ -97,7 +98,7 @@ def fill_file(job: FillJob) -> Filled:
 
         wants_evidence = job.report is not None and evidence is None
         treatment = Treatment(
-            job.model, job.denoise, job.progress, wants_evidence, job.separate_pages
+            job.model, job.denoise, job.progress, wants_evidence, job.separate_pages, finish
         )
         picture, tally, found = fill_picture(one, job.gaps, treatment, warn)
         pictures.append(picture)
@@ -107,7 +108,7 @@ def fill_file(job: FillJob) -> Filled:
         errors += figures + [f"{where}note: {text}" for text in (remarks(tally) if tally else ())]
         if found is not None:
             evidence, title = found, "\n".join([title, *figures])
-            footnotes = notes_on(tally) if tally else ()
+            footnotes = [*(notes_on(tally) if tally else ()), *on_positions]
     with _turn:
         notes += files.write_document(document, pictures, job.target)
     if beside := _sidecars(job.source):
@@ -117,17 +118,26 @@ def fill_file(job: FillJob) -> Filled:
             write_report(evidence, title, job.report, footnotes)
     elif job.report is not None:
         notes.append("there is no report, as nothing was filled")
-    return Filled(observed / total, list(dict.fromkeys(notes)), errors)
+    return Filled(
+        observed / total,
+        list(dict.fromkeys(notes)),
+        errors + [f"note: {text}" for text in on_positions],
+    )
 
 
-def _listed(job: FillJob, warn: Callable[[str], None]) -> Document | None:
+def _listed(job: FillJob, warn: Callable[[str], None]) -> ListedScan | None:
     """The image of a source that is a list of positions and values."""
-    grid = job.grid or positions.Grid()
-    if job.source.suffix.lower() in delimited.SUFFIXES:
-        document = positions.read(job.source, grid, job.gaps.coordinate_order, warn)
-        return document if files.holds_floats(job.target) else positions.as_levels(document)
-    if grid != positions.Grid():
-        raise ValueError("--size and --pixel-size are for a CSV of x, y and value: leave them out")
+    gaps = job.gaps
+    if delimited.is_list(job.source):
+        listing = positions.read(job.source, gaps.grid, gaps.coordinate_order, warn)
+        treatment = Treatment(job.model, job.denoise, separate_pages=job.separate_pages)
+        return listed_scan(
+            listing, treatment, job.lag, gaps.no_data, files.holds_floats(job.target)
+        )
+    if gaps.grid.shape or job.lag:
+        raise ValueError("--size and --lag are for a CSV of x, y and value: leave them out")
+    if gaps.grid != Grid() and not any(m.path and delimited.is_list(m.path) for m in gaps.masks):
+        raise ValueError("--pixel-size and --origin are for a CSV of positions: leave them out")
     return None
 
 
@@ -148,7 +158,7 @@ class MaskFinder:
         self.folders = {s.path for s in sources if s.path is not None and s.path.is_dir()}
         for folder in self.folders:
             for path in files.visible_entries(folder):
-                if files.suffix_of(path) or path.suffix.lower() in delimited.SUFFIXES:
+                if files.suffix_of(path) or delimited.is_list(path):
                     self.by_stem[folder, _stem(path)].append(path)
 
     def masks_for(self, image: Path) -> list[MaskSource]:

@@ -25,6 +25,7 @@ class Treatment(NamedTuple):
     progress: bool = False
     gathers_evidence: bool = False
     separate_pages: bool = False
+    finish: Callable[[Pixels], Pixels] | None = None  # Of the filled pages.
 
 
 class FilledPicture(NamedTuple):
@@ -84,10 +85,10 @@ def _inpainted(
     def as_pages(array: Pixels) -> Pixels:
         return np.moveaxis(array, -3, -1).reshape(levels.shape)
 
-    model, denoise, progress, gathers_evidence, separate_pages = treatment
+    model, denoise, progress, gathers_evidence, separate_pages, finish = treatment
     request = Request(model, levels.dtype, denoise, True, gathers_evidence, separate_pages, True)
     filled, errors, tally = fill_in_memory(request, arranged(levels), arranged(observed), progress)
-    filled = as_pages(filled)
+    filled = finish(as_pages(filled)) if finish else as_pages(filled)
     evidence = None if errors is None else evidence_of(levels, observed, filled, as_pages(errors))
     return filled, tally, evidence
 

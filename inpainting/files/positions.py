@@ -2,51 +2,59 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from inpainting.files import lengths
 from inpainting.files.calibration import Calibration, Scale
 from inpainting.files.delimited import Table, plane_columns, read_table
+from inpainting.files.lengths import Grid
 from inpainting.files.numbers import read_numbers
 from inpainting.files.picture import MOST_VALUES, Document, Picture
 from inpainting.images.pixels import Pixels
+from inpainting.scanning.visits import Visits
 
 Warn = Callable[[str], None]
 
 _VALUES = ("value", "values", "intensity", "counts", "count", "signal")
 _PAGES, _CHANNELS = ("page", "plane", "frame", "slice"), ("channel", "ch", "band")
 _COUNTERS = ("", "index", "id", "n", "no", "unnamed: 0", "t", "time", "timestamp")
-_PIXELS = ("px", "pix", "pixel", "pixels")
 
 
-class Grid(NamedTuple):
-    """What a user said of the image: its (height, width), and the size of a pixel."""
+class Listing(NamedTuple):
+    """A list's rows, in its order. Where a column names the channel, each is a plane of a page."""
 
-    shape: tuple[int, int] | None = None
-    step: float | None = None
-    units: str | None = None
+    visits: Visits
+    axes: str
+    planes_a_page: int
+    calibration: Calibration | None
 
-    @classmethod
-    def parse(cls, size: str | None, pixel_size: str | None) -> "Grid":
-        grid = cls()
-        if size is not None:
-            if not (match := re.fullmatch(r"([1-9]\d*)(?:\s*[xX,]\s*([1-9]\d*))?", size.strip())):
-                raise ValueError(f"--size {size} is no size: give width and height, as in 640x480")
-            grid = cls((int(match[2] or match[1]), int(match[1])))
-        if pixel_size is not None:
-            match = re.fullmatch(r"(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*([^\W\d]*)", pixel_size.strip())
-            if not match or not 0 < float(match[1]) < math.inf:
-                raise ValueError(f"--pixel-size {pixel_size} is no length: give one such as 0.5nm")
-            grid = grid._replace(step=float(match[1]), units=match[2] or None)
-        return grid
+    def as_pages(self, image: Pixels) -> Pixels:
+        """From the visits' (planes, rows, columns, channels)."""
+        split = image.reshape(-1, self.planes_a_page, *image.shape[1:])
+        return np.moveaxis(split, 1, 3).reshape(len(split), *image.shape[1:3], -1)
+
+    def from_pages(self, pages: Pixels) -> Pixels:
+        split = pages.reshape(*pages.shape[:3], self.planes_a_page, -1)
+        return np.moveaxis(split, 3, 1).reshape(*self.visits.shape, -1)
+
+    def document(self, image: Pixels, as_floats: bool = True) -> Document:
+        """With NaN in the gaps, or if floats will not do and all values fit, in 8 or 16 bits."""
+        kept = (slice(None) if letter in self.axes else 0 for letter in "pyxc")
+        pixels, colour = self.as_pages(image)[*kept], "channels" if "c" in self.axes else "grey"
+        picture = Picture(pixels, self.axes, colour, calibration=self.calibration)
+        values = np.nan_to_num(self.visits.values)
+        if not (as_floats or values.min() < 0 or values.max() >= 2**16 or (values % 1).any()):
+            levels = np.rint(np.nan_to_num(pixels)).clip(0, values.max())
+            levels = levels.astype(np.uint8 if values.max() < 256 else np.uint16)
+            picture = dataclasses.replace(picture, pixels=levels, marked=np.isnan(pixels))
+        return Document([picture], format="CSV")
 
 
-def read(path: Path, grid: Grid, order: str | None, warn: Warn) -> Document:
-    """An image with NaN where nothing is listed. Values at one pixel are averaged."""
+def read(path: Path, grid: Grid, order: str | None, warn: Warn) -> Listing:
     table = read_table(path, [*(order or "xy"), "value"])
     if not table.header and table.rows and len(table.rows[0][1]) != 3:
         raise ValueError(f"{path} has no header, and not three columns: start it with x,y,value")
@@ -60,34 +68,28 @@ def read(path: Path, grid: Grid, order: str | None, warn: Warn) -> Document:
     if not listed.all():
         warn(f"{(~listed).sum()} rows have no value, and count as gaps")
     lines, numbers = np.array([line for line, _ in table.rows])[listed], numbers[listed]
-    indices, shape, scales = [], [], {}
-    for (letter, column), at in zip(places.items(), numbers.T, strict=False):
-        side = grid.shape["yx".index(letter)] if grid.shape and letter in "yx" else None
-        if letter in "yx" and (scale := _scale(path, table, column, at, grid)):
-            scales[letter], at = scale, np.floor((at - scale.offset) / scale.step + 0.5)
-        indices.append(_checked(path, lines, table.headings[column], at, side))
-        shape.append(side or int(indices[-1].max()) + 1)
-    if math.prod(shape) * len(values) > MOST_VALUES // 4:
+    found, sides, scales = {}, {"p": 1, "c": 1}, {}
+    for (letter, column), written in zip(places.items(), numbers.T, strict=False):
+        at, side, is_told = written, None, False
+        if letter in "yx" and np.isfinite(at).all():
+            axis, units = "yx".index(letter), table.units[column]
+            side, is_told = grid.shape and grid.shape[axis], bool(units) or grid != Grid()
+            if grid.step or grid.origin or lengths.is_length(units):
+                at, scales[letter] = _in_pixels(path, at, units, grid, axis, warn)
+        _check(path, lines, table.headings[column], written, at, side, is_told)
+        found[letter], sides[letter] = at, side or int(at.max() + 0.5) + 1
+    if math.prod(sides.values()) * len(values) > MOST_VALUES // 4:
         raise ValueError(
-            f"{path} spans {shape} pixels: if its positions are lengths, give --pixel-size"
+            f"{path} spans {[sides[letter] for letter in places]} pixels: if its positions are "
+            "lengths, give --pixel-size"
         )
-    pixels = _averaged(np.ravel_multi_index(indices, shape), numbers[:, len(places) :], shape, warn)
-    axes = "".join(places) + "c" * (len(values) > 1)
-    calibration = Calibration(scales["y"], scales["x"]) if scales else None
-    colour = "channels" if "c" in axes else "grey"
-    return Document([Picture(pixels, axes, colour, calibration=calibration)], format="CSV")
-
-
-def as_levels(document: Document) -> Document:
-    """In 8 or 16 bits, if the values are whole and fit."""
-    (picture,) = document.pictures
-    gaps, values = np.isnan(picture.pixels), np.nan_to_num(picture.pixels)
-    if values.min() < 0 or values.max() >= 2**16 or (values % 1).any():
-        return document
-    pixels = values.astype(np.uint8 if values.max() < 256 else np.uint16)
-    return dataclasses.replace(
-        document, pictures=[dataclasses.replace(picture, pixels=pixels, marked=gaps)]
-    )
+    planes = np.asarray(found.get("p", 0) * sides["c"] + found.get("c", 0), np.intp)
+    shape = (sides["p"] * sides["c"], sides["y"], sides["x"])
+    visits = Visits(np.c_[found["y"], found["x"]], numbers[:, len(places) :], shape, planes)
+    if repeats := visits.n_repeats:
+        warn(f"{repeats} rows fall on a pixel that is already listed, and are averaged there")
+    calibration = Calibration(scales["y"], scales["x"]) if len(scales) == 2 else None
+    return Listing(visits, "".join(places) + "c" * (len(values) > 1), sides["c"], calibration)
 
 
 def _columns(path: Path, table: Table, warn: Warn) -> tuple[dict[str, int], list[int]]:
@@ -115,39 +117,44 @@ def _columns(path: Path, table: Table, warn: Warn) -> tuple[dict[str, int], list
     return places, values
 
 
-def _scale(path: Path, table: Table, column: int, at: Pixels, grid: Grid) -> Scale | None:
-    """Without a size, the image starts at the least position."""
-    written = re.search(r"[(\[]\s*(.+?)\s*[)\]]", table.header[column]) if table.header else None
-    units = written[1].replace("μ", "µ") if written and written[1].lower() not in _PIXELS else None
-    if grid.step is None and units:
+def _in_pixels(
+    path: Path, at: Pixels, units: str | None, grid: Grid, axis: int, warn: Warn
+) -> tuple[Pixels, Scale]:
+    if grid.step is None and lengths.is_length(units):
         raise ValueError(f"{path} has positions in {units}: give a pixel's size with --pixel-size")
-    if grid.step is None:
-        return None
-    if units and grid.units and len({re.sub("[µμ]", "u", u) for u in (units, grid.units)}) > 1:
-        raise ValueError(f"{path} has positions in {units}: give --pixel-size in those too")
-    return Scale(grid.step, 0.0 if grid.shape else float(np.nanmin(at)), units or grid.units)
+    if units and not lengths.is_length(units):  # The pixel's size is only for the output.
+        return at, Scale(grid.step or 1.0, grid.origin[axis] if grid.origin else 0.0, grid.units)
+    at = at * lengths.factor(path, units, grid.units)
+    scale = Scale(grid.step or 1.0, float(at.min()), grid.units or units)
+    if grid.origin:
+        scale = scale._replace(offset=grid.origin[axis])
+    elif grid.shape:
+        scale, is_guess = lengths.placed(at, scale, grid.shape[axis], [0.0])
+        if is_guess:
+            warn(f"the image is taken to start at {'yx'[axis]}={scale.offset:g}: or give --origin")
+    return (at - scale.offset) / scale.step, scale
 
 
-def _checked(path: Path, lines: Pixels, name: str, at: Pixels, side: int | None) -> Pixels:
+def _check(
+    path: Path,
+    lines: Pixels,
+    name: str,
+    written: Pixels,
+    at: Pixels,
+    side: int | None,
+    is_told: bool,
+) -> None:
+    """Unless the grid `is_told`, a fraction more likely belongs to a length than to a pixel."""
     faults = {
         "is not given: remove the row": np.isnan(at),
-        "is no whole pixel: give --pixel-size, as 1 to take the nearest": at != np.rint(at),
-        "is before the first pixel, 0: give --pixel-size and no --size": at < 0,
-        "is outside the image: give a larger --size, or --pixel-size": at >= (side or MOST_VALUES),
+        "is no whole pixel: give --pixel-size, as 1 for pixels": (at != np.rint(at))
+        & (not is_told),
+        "is before the first pixel: give --pixel-size, or a lower --origin": at < -0.5,
+        "is outside the image: give a larger --size, or --pixel-size": at
+        > (side or MOST_VALUES) - 0.5,
     }
     for fault, found in faults.items():
         if found.any():
-            raise ValueError(f"{path}, line {lines[found][0]}: {name}={at[found][0]:g} {fault}")
-    return at.astype(np.intp)
-
-
-def _averaged(places: Pixels, values: Pixels, shape: list[int], warn: Warn) -> Pixels:
-    if repeats := len(places) - len(np.unique(places)):
-        warn(f"{repeats} rows fall on a pixel that is already listed, and are averaged there")
-    planes, size = [], math.prod(shape)
-    for column in values.T:
-        known = np.isfinite(column)
-        counts = np.bincount(places[known], minlength=size)
-        sums = np.bincount(places[known], column[known], size)
-        planes.append((sums / np.where(counts, counts, np.nan)).reshape(shape))
-    return np.stack(planes, -1) if len(planes) > 1 else planes[0]
+            raise ValueError(
+                f"{path}, line {lines[found][0]}: {name}={written[found][0]:g} {fault}"
+            )

@@ -14,14 +14,17 @@ _NOT_PLAIN_TEXT = re.compile(r"[=+\-@'\s]|[\d.,:/e+\- ]+$|(true|false)$", re.IGN
 
 
 def write_table(
-    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
+    path: str | os.PathLike[str],
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    delimiter: str = ",",
 ) -> None:
     """Write atomically, in UTF-8."""
     with (
         tn.archive.atomic_path(path) as partial,
         partial.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file,
     ):
-        writer = csv.writer(file, lineterminator="\r\n")
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\r\n")
         writer.writerow(header)
         writer.writerows([_guarded(cell) for cell in row] for row in rows)
 

@@ -11,6 +11,7 @@ from PIL import Image
 
 from inpainting import inpaint
 from inpainting.files import positions
+from inpainting.files.lengths import Grid
 from tests.inpaint.stand_ins import Smooth
 
 EXPECTED = [[1.5, np.nan, np.nan], [np.nan, np.nan, 1234.25]]
@@ -18,8 +19,10 @@ EXPECTED = [[1.5, np.nan, np.nan], [np.nan, np.nan, 1234.25]]
 
 def read(text, size=None, pixel_size=None, order=None, encoding="utf-8"):
     Path("scan.csv").write_bytes(text.encode(encoding))
-    grid, notes = positions.Grid.parse(size, pixel_size), []
-    return positions.read(Path("scan.csv"), grid, order, notes.append).pictures[0], " ".join(notes)
+    grid, notes = Grid.parse(size, pixel_size), []
+    listing = positions.read(Path("scan.csv"), grid, order, notes.append)
+    image = listing.visits.binned(listing.visits.values)
+    return listing.document(image).pictures[0], " ".join(notes)
 
 
 @pytest.fixture(autouse=True)
@@ -66,7 +69,7 @@ def test_a_size_pages_and_channels():
         ("x,y,value\n0,0,1,5\n", "", "4 cells"),
         ("x;y;value\n0;0;1.234\n", "", "decimals or thousands"),
         ("x [um],y [um],value\n0,0,1\n", "", "--pixel-size"),
-        ("x [um],y [um],value\n0,0,1\n", "--pixel-size 5nm", "in those too"),
+        ("x [um],y [um],value\n0,0,1\n", "--pixel-size 5mrad", "in those too"),
         ("x,y,value\n900000,900000,1\n", "", "spans"),
         ("x,y,value\n0,0,1\n", "--size big", "640x480"),
     ],

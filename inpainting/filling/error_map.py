@@ -12,9 +12,10 @@ from inpainting.filling import error_fit
 from inpainting.filling.check import Verdict
 from inpainting.filling.error_fit import Tested
 from inpainting.filling.trials import Trial, Trials
+from inpainting.images import pyramid
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
-from inpainting.images.plain import distances
+from inpainting.images.plain import distances, spacings
 
 # More folds are run until the mean squared error is known to this share of itself, from
 # at least this many samples, on ground that is this share as steep as the whole.
@@ -30,9 +31,9 @@ _TESTED = (0.05, 0.99)
 # untested from the first multiple of it, and nothing is known of them from the second.
 _STEEPEST, _BEYOND = 4, (1.4, 3.0)
 
-# Between lines, part of the error falls with this power of distance, though never all of it. The
-# rest is noise and the lines' own offsets.
-_FALL, _MOST_FALLING = 2, 0.7
+# Nearer than the least of them, part of the error falls with this power of distance, though never
+# all of it. The rest is noise, and between lines their own offsets too.
+_FALL, _MOST_FALLING = 2, {False: 0.95, True: 0.7}
 
 # Gaps were cut out for their values if most lie among the outer samples of this share, on one side.
 _OUTER = 0.03
@@ -54,12 +55,14 @@ def expected_errors(
     may_be_censored: bool = True,
 ) -> Errors:
     plain, gaps = trials.plain(trials.observed), ~trials.observed
-    tested, falling = _tested(trials, verdict, estimate, tolerance), _falling(trials)
+    tested = _tested(trials, verdict, estimate, tolerance)
+    elbow_room = trials.by_plane(lambda i: _elbow_room(trials.observed[i]))
+    falling = _falling(trials, elbow_room)
     squared, (untested, censored) = np.empty_like(plain), np.zeros((2, *plain.shape), bool)
     for i, own in enumerate(tested):
         known = trials.values[i][trials.samples[i]]
         ignorant = _ignorant(estimate[i], known)
-        parts = estimate[i], plain[i], trials.far[i], ignorant, falling[i]
+        parts = estimate[i], plain[i], trials.far[i], ignorant, falling[i], elbow_room[i]
         expected, untested[i] = _mapped(own, *parts)
         censored[i] = may_be_censored and censored_gaps(estimate[i], gaps[i], known)
         squared[i] = np.maximum(expected, ignorant * censored[i])
@@ -126,12 +129,31 @@ def _spread(tested: Tested, width: int) -> float:
     return float(most / (tested.errors.sum() + 1e-30))
 
 
-def _falling(trials: Trials) -> Pixels:
-    """For each plane on lines, the share of the error that is due to distance.
+def _elbow_room(observed: Mask) -> Pixels:
+    """Around each pixel, how near to each other the samples hardly ever come.
 
-    It shows in how the error grows when the next lines are held out too.
+    Evenly spaced ones keep further apart than the gaps are from them, however dense they are there.
     """
-    if trials.first is None or not any(folds.are_lines for folds in trials.folds):
+    if observed.sum() < _LEAST_FITTED:
+        return np.zeros(observed.shape, np.float32)
+    planes, logs = np.stack([observed] * 2, dtype=np.float32), np.log(spacings(observed))
+    planes[0][observed] = logs
+    octaves = max(round(-np.log2(observed.mean()) / 2), 1)
+    sums, counts = pyramid.blur(planes, octaves) + 0.1 * pyramid.blur(planes, octaves + 2)
+    usual = sums / (counts + 1e-9)
+    return np.asarray(np.exp(usual + np.quantile(logs - usual[observed], _TESTED[0])), np.float32)
+
+
+def _falling(trials: Trials, elbow_room: list[Pixels]) -> Pixels:
+    """For each plane on lines or on an even mask, the share of the error that is due to distance.
+
+    It shows in how the error grows when the next samples are held out too.
+    """
+    planes = zip(trials.folds, trials.far, elbow_room, ~trials.observed, strict=True)
+    if trials.first is None or not any(
+        folds.are_lines or (far < room)[gaps].sum() > gaps.sum() / 2
+        for folds, far, room, gaps in planes
+    ):
         return np.zeros(len(trials.values))
     held, rest, first, _ = trials.first
 
@@ -149,27 +171,34 @@ def _falling(trials: Trials) -> Pixels:
         np.sum((guess - trials.values) ** 2, (1, 2), float, where=held) + 1e-30
         for guess in (first, trials.fill(fewer))
     )
-    return np.clip((after / before - 1) / (np.maximum(ratios, 1.5) ** _FALL - 1), 0, _MOST_FALLING)
+    most = [_MOST_FALLING[folds.are_lines] for folds in trials.folds]
+    return np.clip((after / before - 1) / (np.maximum(ratios, 1.5) ** _FALL - 1), 0, most)
 
 
 def _mapped(
-    tested: Tested, estimate: Pixels, plain: Pixels, far: Pixels, ignorant: Pixels, falling: float
+    tested: Tested,
+    estimate: Pixels,
+    plain: Pixels,
+    far: Pixels,
+    ignorant: Pixels,
+    falling: float,
+    elbow_room: Pixels,
 ) -> tuple[Pixels, Mask]:
     count = len(tested.errors)
     if count < _LEAST_TELLING:
         return ignorant, np.ones(far.shape, bool)
     nearest, furthest = np.quantile(tested.distances, _TESTED)
-    signs = error_fit.signs_of(estimate, plain)
+    signs, least = error_fit.signs_of(estimate, plain), np.clip(elbow_room, nearest, furthest)
     if count < _LEAST_FITTED or not tested.errors.any():
         expected = np.full(far.shape, tested.errors.mean())
     else:
         within = tested._replace(distances=np.clip(tested.distances, nearest, furthest))
-        expected = error_fit.fitted_errors(within, signs, np.clip(far, nearest, furthest))
+        expected = error_fit.fitted_errors(within, signs, np.clip(far, least, furthest))
     # Where a few samples hold most of the error, more such places were probably missed.
     expected *= 1 + max(_spread(tested, far.shape[1]) - TOLERANCE, 0)
-    # Samples on lines cannot confirm what the model adds to a plain interpolation between them.
-    nearer = np.minimum(far / nearest, 1)
+    nearer = np.minimum(far / least, 1)
     expected *= 1 - falling * (1 - nearer**_FALL)
+    # No held-out sample confirms what the model adds to a plain interpolation, so near to the samples.
     expected += (1 - nearer) * signs[error_fit.DISAGREEMENT]
     further = np.maximum(far / furthest, 1)
     most, unknown = np.maximum(ignorant, expected), np.interp(further, _BEYOND, (0, 1))

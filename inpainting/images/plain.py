@@ -29,6 +29,11 @@ def distances(observed: Mask) -> Pixels:
     return np.asarray(_nearness(_sums(observed, 1)[0]) ** (-1 / _POWER), np.float32)
 
 
+def spacings(observed: Mask) -> Pixels:
+    """The same from each sample to the others, in the order of the samples."""
+    return np.asarray(_nearness(_sums(observed, 1)[0][observed] - 1) ** (-1 / _POWER), np.float32)
+
+
 def interpolated(values: Pixels, observed: Mask) -> Pixels:
     """Of (planes, rows, columns). Samples are kept, and far from any is their mean."""
     result, factors = np.zeros(values.shape, np.float32), np.zeros(0)

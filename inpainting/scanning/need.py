@@ -15,9 +15,9 @@ DENSITY_POWER = 0.35
 # The deviations, in pixels, of the blurs before and after curvature is taken.
 _BEFORE, _AFTER = 1.0, 1.5
 
-# Every pixel needs at least these shares of the mean need and of the noise's variance. The second
-# is over twice the curvature that noise alone shows, so that noise is sampled evenly.
-_LEAST, _NOISE = 0.02, 0.1
+# Every pixel needs at least these shares of the mean need and of the noise's variance, so that
+# neither a blank region nor a noisy one is given up.
+_LEAST, _NOISE = 0.02, 0.01
 
 # Up to this many deviations, what the sketch leaves of a sample is noise.
 _USUAL = 2.5

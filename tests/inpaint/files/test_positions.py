@@ -90,3 +90,43 @@ def test_it_is_filled_as_the_image_would_be(fill, photo, observed):
     with tifffile.TiffFile("out.tif") as file:
         assert_array_equal(file.asarray(), expected)
         assert file.imagej_metadata["unit"] == "nm"
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "shift", "options"),
+    [
+        ("x_um,y_um,counts", 1, 0, "--pixel-size 0.5um"),
+        ("X/µm,Y/µm,Height/nm", 1, 0, "--pixel-size 500nm"),
+        ("#X\t\t#Y\t\t#Intensity", 1, 0, "--pixel-size 0.5um"),
+        ("Stage X [mm],Stage Y [mm],I", 1e-3, 1234, "--pixel-size 0.5µm"),
+        ("x position (Å),y position (Å),I", 1e4, -16, "--pixel-size 0.5um"),
+        ("x,y,value", 1, -16, "--pixel-size 0.5 --origin -16,-16"),
+        ("x (px),y (px),value", 2, 0, ""),
+    ],
+)
+def test_lengths_serve_as_values_and_as_masks(fill, photo, observed, header, unit, shift, options):
+    at = unit * (np.argwhere(observed)[:, ::-1] / 2 + shift)
+    delimiter = "\t" if "\t" in header else ","
+    table = np.c_[at, photo[observed]]
+    np.savetxt("list.txt", table, "%.17g", delimiter, header=header, comments="", encoding="utf-8")
+    np.save("image.npy", photo * observed)
+    fill(f"list.txt --size 64 -o values.npy {options}")
+    fill(f"image.npy --observed list.txt -o masked.npy {options}")
+    for name in ("values.npy", "masked.npy"):
+        assert_array_equal(np.load(name), inpaint(photo, observed=observed, model=Smooth()))
+
+
+def test_a_mask_in_lengths_takes_the_image_s_own_scale(fill):
+    image = np.arange(48, dtype="f").reshape(6, 8)
+    tifffile.imwrite("image.tif", image, imagej=True, resolution=(4, 4), metadata={"unit": "um"})
+    Path("dead.csv").write_text("x (nm),y (nm)\n0,0\n1740,260\n")
+    fill("image.tif --missing dead.csv -o out.npy")
+    assert np.argwhere(np.load("out.npy") != image).tolist() == [[0, 0], [1, 7]]
+    Path("dead.csv").write_text("x (nm),y (nm)\n-250,0\n500,260\n")
+    assert "--origin" in fill("image.tif --missing dead.csv -o out.npy", status=1)
+
+
+def test_a_guessed_origin_is_named():
+    picture, notes = read("x,y,value\n-2,0,1\n2,1,2\n", "9x2", "1")
+    assert np.argwhere(np.isfinite(picture.pixels)).tolist() == [[0, 2], [1, 6]]
+    assert "x=-4" in notes and picture.calibration.x.offset == -4

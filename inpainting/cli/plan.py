@@ -11,10 +11,12 @@ from inpainting import files
 from inpainting.cli.gap_options import add_gap_arguments, add_list_arguments, given_gaps
 from inpainting.cli.messages import check_output, warn
 from inpainting.files.delimited import is_list
-from inpainting.files.plans import read_measured, write_plan
+from inpainting.files.plans import check_replaceable, read_measured, write_plan
 from inpainting.images.masks import check_rate
 from inpainting.scanning.acquisition import Acquisition
+from inpainting.scanning.lag import AUTO
 from inpainting.scanning.paths import PATHS
+from inpainting.scanning.visits import nearest_pixels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     gaps, batches = given_gaps(options, options.size), []
     check_output(options.output, options.measured)
+    check_replaceable(options.output)
+    if options.lag and not all(map(is_list, options.measured)):
+        raise ValueError("--lag needs the order of the samples: give them as a list")
     if not is_list(options.output):
         files.check_format(options.output)
         if files.suffix_of(options.output) in (".jpg", ".jpeg"):
@@ -62,8 +67,9 @@ def run(options: argparse.Namespace) -> int:
     if len({values.shape[1] for _, values in batches}) > 1:
         raise ValueError("the files have different numbers of channels: give those of one scan")
     if batches:
-        scan.tell(*map(np.concatenate, zip(*batches, strict=True)))
-    told, count = len(np.unique(np.rint(scan.positions), axis=0)), options.count
+        positions, values = map(np.concatenate, zip(*batches, strict=True))
+        scan.tell(positions, np.ma.masked_invalid(values))
+    told, count = len(np.unique(nearest_pixels(scan.positions, scan.shape), axis=0)), options.count
     if count is None:
         count = round(check_rate(options.rate) * height * width) - told
     if count < 1 or told == height * width:
@@ -77,7 +83,7 @@ def run(options: argparse.Namespace) -> int:
     write_plan(pixels, gaps.grid, options.output)
     share = (told + len(pixels)) / (height * width)
     print(f"wrote {len(pixels):,} positions to {options.output}, which make {share:.1%} in all")
-    if options.lag == "auto" and batches:
+    if options.lag == AUTO and batches:
         print(f"the probe trails its commands by {scan.lag:.1%} of each jump")
     return 0
 

@@ -113,6 +113,7 @@ def _from_lengths(
     found: dict[int | str, list[int]] = {}
     for axis, letter in enumerate("yx" if table.rows else ""):
         units, side = table.units[columns[letter]], picture.pages.shape[1 + axis]
+        units = units if units and lengths.is_unit(units) else None
         if not (lengths.is_length(units) if units else grid.step or grid.origin):
             continue
         own = getattr(picture.calibration, letter, Scale())

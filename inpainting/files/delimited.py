@@ -15,7 +15,9 @@ SUFFIXES = (".csv", ".tsv", ".txt")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|N/?V|[A-Z/0]+[!?]|#{1,})")
 
 _PLACE = "(?:pos|position|coord|coordinate|stage|probe|scan)"
-_POSITION = re.compile(rf"(?:{_PLACE}[_ .-]?)*([xy])(?:[_ .-]?{_PLACE})?", re.IGNORECASE)
+_POSITION = re.compile(
+    rf"(?:{_PLACE}[_ .-]?)*([xy])(?:[_ .-]?{_PLACE})?(?:[_ ]+(?:in[_ ])?(\w+))?", re.IGNORECASE
+)
 
 # Each has its line number.
 Rows = list[tuple[int, list[str]]]
@@ -39,11 +41,13 @@ def _text(path: Path) -> str:
         encoding = "utf-32"
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
+    elif content.startswith(codecs.BOM_UTF8):
+        encoding = "utf-8"
     elif b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     else:
-        # Only digits and a few English names matter, so any other code page can pass as this.
-        encoding = "utf-8"
+        # Only digits, a few English names and units matter, so any code page can pass as Windows'.
+        encoding = "cp1252" if "\ufffd" in content.decode("utf-8", "replace") else "utf-8"
     text = content.decode(encoding, "replace").translate(
         dict.fromkeys(map(ord, "\ufeff\x1a\u200b"))
     )
@@ -58,14 +62,14 @@ def read_table(path: Path, order: Sequence[str] | None) -> Table:
     for delimiter in ";\t,| ":
         rows = readings[delimiter] = _rows(path, text, delimiter)
         for index, (_, cells) in enumerate(rows):
-            names = [_named(cell)[0].lower() for cell in cells]
-            if plane_columns(names) or {"axis-0", "axis-1"} <= set(names):
+            if _headings(cells):
                 data = [r for r in rows[index + 1 :] if r[1] != cells and not _is_comment(r[1])]
                 _check_width(path, data, len(cells))
                 # Some programs line their headings up with further tabs.
-                if max((len(row) for _, row in data), default=0) == sum(map(bool, cells)):
-                    cells = list(filter(None, cells))
-                headings, units = map(list, zip(*map(_named, cells), strict=True))
+                named = cells[:1] + list(filter(None, cells[1:]))
+                if delimiter == "\t" and {len(row) for _, row in data} == {len(named)}:
+                    cells = named
+                headings, units = map(list, zip(*_headings(cells), strict=True))
                 return Table(data, headings, cells, delimiter, units)
     if order is None:
         raise ValueError(
@@ -79,16 +83,26 @@ def read_table(path: Path, order: Sequence[str] | None) -> Table:
     return Table(rows, list(order), [], delimiter, [None] * len(order))
 
 
+def _headings(cells: list[str]) -> list[tuple[str, str | None]]:
+    """Each name with its units, or nothing if this row is no header."""
+    plain = list(map(_named, cells))
+    for found in (plain, [_position(*heading) for heading in plain]):
+        names = [name.lower() for name, _ in found]
+        if plane_columns(names) or {"axis-0", "axis-1"} <= set(names):
+            return found
+    return []
+
+
 def _named(cell: str) -> tuple[str, str | None]:
-    """A heading and its units, from `x (um)`, `X/µm`, `x_um` or `Stage X [mm]`."""
-    name, units = cell.strip("# "), None
-    if match := re.fullmatch(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*(?:[)\]].*)?|/\s*(.+))", name):
-        name, units = match[1], match[2] or match[3]
-    elif (match := re.fullmatch(r"(.+?)[_ ]+(?:in[_ ])?(\w+)", name)) and is_unit(match[2]):
-        name, units = match[1], match[2]
-    if match := _POSITION.fullmatch(name):
-        name = match[1]
-    return name, units and units.replace("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}")
+    cell = cell.strip("# ").replace("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}")
+    match = re.fullmatch(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*(?:[)\]].*)?|/\s*(.+))", cell)
+    return (match[1], match[2] or match[3]) if match else (cell, None)
+
+
+def _position(name: str, units: str | None) -> tuple[str, str | None]:
+    """x or y, if it is one of their longer names, such as `Stage X` or `x_um`."""
+    match = _POSITION.fullmatch(name)
+    return (match[1], match[2] or units) if match and is_unit(match[2] or "m") else (name, units)
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Rows:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from inpainting import files
-from inpainting.files import appearance, delimited, positions
+from inpainting.files import appearance, delimited
 from inpainting.files.gaps import Gaps, MaskSource, Sampled, read_with_gaps
 from inpainting.files.lengths import Grid
-from inpainting.files.listed_scans import ListedScan, listed_scan
+from inpainting.files.listed_scans import ListedScan, listed_scan, read_listing
 from inpainting.files.pages import Treatment, fill_picture
 from inpainting.files.report import write_report
 from inpainting.filling.notes import cautions, notes_on, remarks
@@ -66,10 +66,17 @@ class Filled(NamedTuple):
 def fill_file(job: FillJob) -> Filled:
     notes: list[str] = []
     files.check_format(job.target)
-    listed, finish, on_positions = _listed(job, notes.append) or (None, None, [])
+    settled, finish, on_positions = _listed(job, notes.append) or (None, None, [])
+    gaps = job.gaps if settled is None else Gaps()
     with _turn:
         document, sampled = read_with_gaps(
-            job.source, job.gaps, job.axes, job.extensions, notes.append, not job.denoise, listed
+            job.source,
+            gaps,
+            job.axes,
+            job.extensions,
+            notes.append,
+            not (job.denoise or settled),
+            settled,
         )
     if job.denoise and any(p.palette is not None and not p.is_tinted for p, _ in sampled):
         raise ValueError(
@@ -129,11 +136,9 @@ def _listed(job: FillJob, warn: Callable[[str], None]) -> ListedScan | None:
     """The image of a source that is a list of positions and values."""
     gaps = job.gaps
     if delimited.is_list(job.source):
-        listing = positions.read(job.source, gaps.grid, gaps.coordinate_order, warn)
         treatment = Treatment(job.model, job.denoise, separate_pages=job.separate_pages)
-        return listed_scan(
-            listing, treatment, job.lag, gaps.no_data, files.holds_floats(job.target)
-        )
+        listing = read_listing(job.source, gaps, warn)
+        return listed_scan(listing, treatment, job.lag, files.holds_floats(job.target))
     if gaps.grid.shape or job.lag:
         raise ValueError("--size and --lag are for a CSV of x, y and value: leave them out")
     if gaps.grid != Grid() and not any(m.path and delimited.is_list(m.path) for m in gaps.masks):

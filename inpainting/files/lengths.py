@@ -45,7 +45,9 @@ class Grid(NamedTuple):
         if origin is not None:
             match = re.fullmatch(rf"({_NUMBER})\s*,\s*({_NUMBER})", origin.strip())
             if not match or not math.isfinite(float(match[1]) + float(match[2])):
-                raise ValueError(f"--origin {origin} is no place: give x and y, as in -10,2.5")
+                raise ValueError(
+                    f"--origin {origin} is no place: give x and y with no units, as in -10,2.5"
+                )
             grid = grid._replace(origin=(float(match[2]), float(match[1])))
         return grid
 

@@ -1,16 +1,21 @@
 """Puts a list's samples where the probe really was, so that they can be filled as an image."""
 
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from inpainting.files import positions
+from inpainting.files.gaps import Gaps, Warn, read_with_gaps
+from inpainting.files.lengths import Grid
 from inpainting.files.pages import Treatment
 from inpainting.files.picture import Document
 from inpainting.files.positions import Listing
 from inpainting.filling.in_memory import fill_in_memory
 from inpainting.filling.one_canvas import Request
-from inpainting.images.pixels import Pixels
+from inpainting.images.pixels import Pixels, cast_like
 from inpainting.scanning.lag import lag_of, note_on
 from inpainting.scanning.visits import Settled
 
@@ -23,24 +28,40 @@ class ListedScan(NamedTuple):
     notes: list[str]
 
 
-def listed_scan(
-    listing: Listing,
-    treatment: Treatment,
-    lag: float | str,
-    no_data: Sequence[float],
-    as_floats: bool,
-) -> ListedScan:
+def read_listing(path: Path, gaps: Gaps, warn: Warn) -> Listing:
+    """With NaN for the values that `gaps` marks."""
+    listing = positions.read(path, gaps.grid, gaps.coordinate_order, warn)
     visits = listing.visits
-    visits = visits._replace(
-        values=np.where(np.isin(visits.values, no_data), np.nan, visits.values)
+    # Such a row must not be averaged with another visit before it is recognised.
+    is_void = np.isin(visits.values, gaps.no_data).all(1, keepdims=True) & (
+        listing.planes_a_page == 1
     )
-    planes, positions = np.broadcast_to(visits.planes, len(visits.values)), visits.positions.copy()
+    values = np.where(is_void, np.nan, visits.values)
+    # The grid has become the image's own scale, and a mask with no units is in its pixels.
+    own, image = dataclasses.replace(gaps, grid=Grid()), listing.document(visits.binned(values))
+    known = listing.from_pages(read_with_gaps(path, own, None, (), warn, False, image)[1][0].known)
+    values[~known.reshape(-1, values.shape[1])[visits.places]] = np.nan
+    if np.isnan(values).all():
+        raise ValueError(
+            f"every value of {path} is marked as a gap: check that the mask is not inverted"
+        )
+    return listing._replace(visits=visits._replace(values=values))
+
+
+def listed_scan(
+    listing: Listing, treatment: Treatment, lag: float | str, as_floats: bool
+) -> ListedScan:
+    commanded, values, _, planes = listing.visits
+    planes, reached = np.broadcast_to(planes, len(values)), commanded.copy()
     # Planes differ, so one is judged alone. Each is a run of the probe of its own.
-    judged = (planes == np.bincount(planes).argmax()) & np.isfinite(visits.values).all(1)
-    found = lag_of(positions[judged], visits.values[judged], lag)
+    judged = planes == np.bincount(planes).argmax()
+    found = lag_of(commanded[judged], values[judged], lag)
     for plane in np.unique(planes) if found.share else ():
-        positions[planes == plane] = found.reached(positions[planes == plane])
-    visits = visits._replace(positions=positions)
+        reached[planes == plane] = found.reached(commanded[planes == plane])
+    kept = np.isfinite(values).any(1)
+    visits = listing.visits._replace(
+        positions=reached[kept], values=values[kept], planes=planes[kept]
+    )
 
     def denoised(image: Pixels) -> Pixels:
         pages = np.moveaxis(listing.as_pages(image), -1, 1)
@@ -49,15 +70,12 @@ def listed_scan(
         filled = fill_in_memory(own, pages, np.isfinite(pages)).pixels
         return listing.from_pages(np.moveaxis(filled, 1, -1))
 
-    settled = visits.settled(denoised)
-    measured, weighted = settled
+    measured, weighted = visits.settled(denoised)
     paged = Settled(
         listing.as_pages(measured), None if weighted is None else listing.as_pages(weighted)
     )
-
-    def finish(pages: Pixels) -> Pixels:
-        result = paged.finished(pages, treatment.denoise)
-        return np.asarray(result if pages.dtype.kind == "f" else np.rint(result), pages.dtype)
-
-    document = listing._replace(visits=visits).document(settled.measured, as_floats)
-    return ListedScan(document, finish, [*note_on(found, lag), *visits.notes()])
+    return ListedScan(
+        listing.document(measured, as_floats),
+        lambda pages: cast_like(paged.finished(pages, treatment.denoise), pages.dtype),
+        [*note_on(found, lag), *visits.notes()],
+    )

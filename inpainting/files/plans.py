@@ -1,21 +1,20 @@
 """The next samples of a scan, for a controller that can only exchange files."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from inpainting import files
-from inpainting.files import positions
-from inpainting.files.delimited import is_list
-from inpainting.files.gaps import Gaps, read_with_gaps
+from inpainting.files.delimited import is_list, read_table
+from inpainting.files.gaps import Gaps, Warn, read_with_gaps
 from inpainting.files.lengths import Grid
+from inpainting.files.listed_scans import read_listing
 from inpainting.files.picture import Picture
 from inpainting.files.tables import write_table
 from inpainting.images.pixels import Pixels
-
-Warn = Callable[[str], None]
 
 
 def read_measured(
@@ -27,12 +26,8 @@ def read_measured(
         if grid.shape is None:
             raise ValueError(f"{path} does not say how large the image is: give --size")
         # The grid must stay the same from batch to batch, so nothing is guessed.
-        grid = grid._replace(origin=grid.origin or (0.0, 0.0))
-        places, values, (planes, *shape), _ = positions.read(
-            path, grid, gaps.coordinate_order, warn
-        ).visits
-        known = np.isfinite(values).all(1) & ~np.isin(values, gaps.no_data).any(1)
-        places, values = places[known], values[known]
+        own = dataclasses.replace(gaps, grid=grid._replace(origin=grid.origin or (0.0, 0.0)))
+        places, values, (planes, *shape), _ = read_listing(path, own, warn).visits
     else:
         picture, seen = read_with_gaps(path, gaps, axes, (), warn)[1][0]
         (planes, *shape, _), known = picture.pages.shape, seen[0].all(-1)
@@ -45,6 +40,12 @@ def read_measured(
     if grid.shape not in (None, tuple(shape)):
         raise ValueError(f"{path} is {shape[1]}x{shape[0]}, unlike --size or the files before it")
     return (shape[0], shape[1]), places, values
+
+
+def check_replaceable(path: Path) -> None:
+    """A controller may have added its values to the last plan."""
+    if is_list(path) and path.is_file() and len(read_table(path, "xy").headings) > 2:
+        raise ValueError(f"{path} holds more than positions, and would be lost: choose another")
 
 
 def write_plan(pixels: Pixels, grid: Grid, path: Path) -> None:

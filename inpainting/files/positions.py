@@ -67,13 +67,16 @@ def read(path: Path, grid: Grid, order: str | None, warn: Warn) -> Listing:
         raise ValueError(f"{path} lists no value, so there is nothing to fill from: check the file")
     if not listed.all():
         warn(f"{(~listed).sum()} rows have no value, and count as gaps")
+    # The probe went there all the same, which matters if it lags.
+    listed |= np.isfinite(numbers[:, : len(places)]).all(1)
     lines, numbers = np.array([line for line, _ in table.rows])[listed], numbers[listed]
     found, sides, scales = {}, {"p": 1, "c": 1}, {}
     for (letter, column), written in zip(places.items(), numbers.T, strict=False):
         at, side, is_told = written, None, False
         if letter in "yx" and np.isfinite(at).all():
             axis, units = "yx".index(letter), table.units[column]
-            side, is_told = grid.shape and grid.shape[axis], bool(units) or grid != Grid()
+            side = grid.shape and grid.shape[axis]
+            is_told = bool(units or grid.step or grid.origin or (side and at.max() > side / 2))
             if grid.step or grid.origin or lengths.is_length(units):
                 at, scales[letter] = _in_pixels(path, at, units, grid, axis, warn)
         _check(path, lines, table.headings[column], written, at, side, is_told)
@@ -86,6 +89,8 @@ def read(path: Path, grid: Grid, order: str | None, warn: Warn) -> Listing:
     planes = np.asarray(found.get("p", 0) * sides["c"] + found.get("c", 0), np.intp)
     shape = (sides["p"] * sides["c"], sides["y"], sides["x"])
     visits = Visits(np.c_[found["y"], found["x"]], numbers[:, len(places) :], shape, planes)
+    if scales and 0 < np.ptp(visits.positions, 0).max() < 0.5:
+        raise ValueError(f"all of {path} lies within one pixel: give --pixel-size in its units")
     if repeats := visits.n_repeats:
         warn(f"{repeats} rows fall on a pixel that is already listed, and are averaged there")
     calibration = Calibration(scales["y"], scales["x"]) if len(scales) == 2 else None
@@ -150,7 +155,7 @@ def _check(
         "is no whole pixel: give --pixel-size, as 1 for pixels": (at != np.rint(at))
         & (not is_told),
         "is before the first pixel: give --pixel-size, or a lower --origin": at < -0.5,
-        "is outside the image: give a larger --size, or --pixel-size": at
+        "is outside the image: check --size, --pixel-size and --origin": at
         > (side or MOST_VALUES) - 0.5,
     }
     for fault, found in faults.items():

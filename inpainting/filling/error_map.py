@@ -33,7 +33,7 @@ _STEEPEST, _BEYOND = 4, (1.4, 3.0)
 
 # Nearer than the least of them, part of the error falls with this power of distance, though never
 # all of it. The rest is noise, and between lines their own offsets too.
-_FALL, _MOST_FALLING = 2, {False: 0.95, True: 0.7}
+_FALL, _MOST_FALLING, _MOST_BETWEEN_LINES = 2, 0.95, 0.7
 
 # Gaps were cut out for their values if most lie among the outer samples of this share, on one side.
 _OUTER = 0.03
@@ -171,7 +171,7 @@ def _falling(trials: Trials, elbow_room: list[Pixels]) -> Pixels:
         np.sum((guess - trials.values) ** 2, (1, 2), float, where=held) + 1e-30
         for guess in (first, trials.fill(fewer))
     )
-    most = [_MOST_FALLING[folds.are_lines] for folds in trials.folds]
+    most = [_MOST_BETWEEN_LINES if folds.are_lines else _MOST_FALLING for folds in trials.folds]
     return np.clip((after / before - 1) / (np.maximum(ratios, 1.5) ** _FALL - 1), 0, most)
 
 
@@ -198,7 +198,7 @@ def _mapped(
     expected *= 1 + max(_spread(tested, far.shape[1]) - TOLERANCE, 0)
     nearer = np.minimum(far / least, 1)
     expected *= 1 - falling * (1 - nearer**_FALL)
-    # No held-out sample confirms what the model adds to a plain interpolation, so near to the samples.
+    # No held-out sample confirms what the model adds to a plain interpolation this near.
     expected += (1 - nearer) * signs[error_fit.DISAGREEMENT]
     further = np.maximum(far / furthest, 1)
     most, unknown = np.maximum(ignorant, expected), np.interp(further, _BEYOND, (0, 1))

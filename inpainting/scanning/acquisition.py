@@ -54,7 +54,7 @@ class Acquisition:
         self._shape, self._path, self._told_lag = checked_shape(shape), path, checked_lag(lag)
         self._seed = _whole(seed, "seed")
         self._commands, self._values = np.zeros((0, 2)), np.zeros(0)
-        self._used = np.zeros(self._shape, bool)
+        self._has_value, self._used = np.zeros(0, bool), np.zeros(self._shape, bool)
         # Asked for and not yet told, and the rest of a line or arm that is still to be asked for.
         self._awaited = self._queued = _NO_PIXELS
         self._n_sketched = 0
@@ -76,7 +76,16 @@ class Acquisition:
 
     @property
     def values(self) -> Pixels:
-        return self._values.copy()
+        """A masked array, if any were told as masked."""
+        if self._has_value.all():
+            return self._values.copy()
+        lacking = np.broadcast_to(~self._has_value, self._values.T.shape).T
+        return np.ma.array(self._values, mask=lacking, copy=True)
+
+    @property
+    def awaited(self) -> Pixels:
+        """The positions that were asked for and not yet told, as after a crash."""
+        return self._awaited.copy()
 
     @property
     def lag(self) -> float:
@@ -102,21 +111,23 @@ class Acquisition:
     def tell(self, positions: ArrayLike, values: ArrayLike) -> None:
         """Record (n, 2) rows and columns, in the order visited, and (n,) or (n, channels) values.
 
-        Positions need not be those asked for, and may be fractional or repeated.
+        Positions need not be those asked for, and may be fractional or repeated. A table's
+        columns x and y are known by name. A masked value stands for a visit that measured nothing.
         """
         places = checked_positions(positions, self._shape)
-        found = checked_values(values, len(places), self._values)
+        found, has_value = checked_values(values, len(places), self._values)
         if not len(places):
             return
         pixels, told = nearest_pixels(places, self._shape), np.zeros(self._shape, bool)
         told[*pixels.T] = True
         others = self._awaited[~told[*self._awaited.T]]
         # Samples that came down beside their commands stand for the oldest of those.
-        astray = max(len(places) - (len(self._awaited) - len(others)), 0)
+        astray = np.count_nonzero(~self._used[*pixels.T])
         self._values = np.concatenate([self._values, found]) if len(self._values) else found.copy()
         self._commands = np.concatenate([self._commands, places])
+        self._has_value = np.concatenate([self._has_value, has_value])
         self._used, self._awaited = self._used | told, others[astray:]
-        if len(self._values) > _GROWTH * self._n_sketched:
+        if self._has_value.sum() > _GROWTH * self._has_value[: self._n_sketched].sum():
             self._n_sketched = len(self._values)
 
     @one_blas_thread()
@@ -139,7 +150,12 @@ class Acquisition:
             result,
             image=settled.finished(result.image[None], denoise).reshape(shape),
             uncertainty=result.uncertainty.reshape(shape),
-            notes=(*result.notes, *note_on(self._lag(count), self._told_lag), *visits.notes()),
+            notes=(
+                *result.notes,
+                *note_on(self._lag(count), self._told_lag),
+                *visits.notes(),
+                *_note_on_voids(visits),
+            ),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -147,7 +163,7 @@ class Acquisition:
         header = {"shape": self._shape, "path": self._path, "seed": self._seed}
         header |= {"lag": self._told_lag, "sketched": self._n_sketched}
         arrays = {"positions": self._commands, "values": self._values, "used": self._used}
-        arrays |= {"awaited": self._awaited, "queued": self._queued}
+        arrays |= {"has_value": self._has_value, "awaited": self._awaited, "queued": self._queued}
         tn.archive.write(path, FORMAT, FORMAT_VERSION, header, arrays, _MOST_BYTES)
 
     @classmethod
@@ -156,20 +172,22 @@ class Acquisition:
             if list(arrays["used"].shape) != header["shape"]:
                 raise ValueError("its mask has another shape than its image")
             scan = cls(header["shape"], header["path"], header["seed"], header["lag"])
-            scan.tell(arrays["positions"], arrays["values"])
+            lacking = np.broadcast_to(~arrays["has_value"], arrays["values"].T.shape).T
+            scan.tell(arrays["positions"], np.ma.array(arrays["values"], mask=lacking))
             scan._used |= arrays["used"]
             scan._awaited, scan._queued = (
                 nearest_pixels(checked_positions(arrays[name], scan._shape), scan._shape)
                 for name in ("awaited", "queued")
             )
             scan._n_sketched = _whole(header["sketched"], "sketched")
-            if not min(len(scan._values), 1) <= scan._n_sketched <= len(scan._values):
+            sketched = scan._has_value[: scan._n_sketched]
+            if len(sketched) < scan._n_sketched or sketched.any() != scan._has_value.any():
                 raise ValueError("it counts other samples than it holds")
         return scan
 
     def _extended(self, chosen: Pixels, count: int) -> Pixels:
         lag, need = self._lag(self._n_sketched), np.ones(self._shape, np.float32)
-        if len(self._values) and self._path != "spiral":
+        if self._has_value.any() and self._path != "spiral":
             need = need_of(self._sketch(), self._visits(self._n_sketched))
         rng = np.random.default_rng([self._seed, int(self._used.sum())])
         while len(chosen) < count:
@@ -182,13 +200,13 @@ class Acquisition:
             more = paths.PATHS[self._path](field, lacking)
             # The last few pixels of an image lie on no whole line or arm.
             more = more if len(more) else paths.points(field, lacking)
-            if lag.share and len(commands) and self._path == "points":
+            if self._path == "points":
                 more = lag.aimed(more, commands, free)
             chosen = np.concatenate([chosen, more])
         return chosen
 
     def _require_samples(self) -> None:
-        if not len(self._values):
+        if not self._has_value.any():
             raise ValueError(
                 "nothing has been measured, so there is nothing to fill from: tell first"
             )
@@ -197,21 +215,37 @@ class Acquisition:
         """From the first `count` samples."""
         if count not in self._lags:
             values = self._values[:count].reshape(count, -1 if count else 1)
+            if self._told_lag:
+                values = np.where(self._has_value[:count, None], values, np.nan)
             self._lags[count] = lag_of(self._commands[:count], values, self._told_lag)
         return self._lags[count]
 
     def _visits(self, lag_from: int) -> Visits:
         values = self._values.reshape(len(self._values), -1)
-        return Visits(self._lag(lag_from).reached(self._commands), values, (1, *self._shape))
+        reached = self._lag(lag_from).reached(self._commands)
+        return Visits(reached[self._has_value], values[self._has_value], (1, *self._shape))
 
     def _sketch(self) -> Sketch:
         """It depends on what was told and in which batches, and not on when it was looked at."""
-        visits, first = self._visits(self._n_sketched), self._n_sketched
+        visits, first = (
+            self._visits(self._n_sketched),
+            int(self._has_value[: self._n_sketched].sum()),
+        )
         if (count := len(visits.values)) not in self._sketches:
             early = Visits(visits.positions[:first], visits.values[:first], visits.shape)
             full = self._sketches.get(first) or Sketch.of(early, denoiser(as_model(DEFAULT_MODEL)))
             self._sketches = {first: full, count: full.updated(visits)}
         return self._sketches[count]
+
+
+def _note_on_voids(visits: Visits) -> list[str]:
+    from scipy.ndimage import distance_transform_edt  # Slow to import.
+
+    width = 2 * distance_transform_edt(visits.counts()[0, ..., 0] == 0).max()
+    return [
+        f"A feature up to {width:.0f} pixels wide could lie between the samples, unseen by the "
+        "expected error too."
+    ] * bool(width)
 
 
 def _whole(number: Any, name: str) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
 _MOST_PIXELS = 2**28
@@ -24,7 +25,9 @@ def checked_shape(shape: Any) -> tuple[int, int]:
 
 
 def checked_positions(positions: ArrayLike, shape: tuple[int, int]) -> Pixels:
+    names = [str(name).lower() for name in getattr(positions, "columns", ())]
     places = _numbers(positions, "positions")
+    places = places[:, ::-1] if names in (["x", "y"], ["column", "row"], ["col", "row"]) else places
     if not places.size:
         return np.zeros((0, 2))
     if places.ndim != 2 or places.shape[1] != 2 or places.dtype == bool:
@@ -42,8 +45,10 @@ def checked_positions(positions: ArrayLike, shape: tuple[int, int]) -> Pixels:
     return places.astype(float)
 
 
-def checked_values(values: ArrayLike, count: int, earlier: Pixels) -> Pixels:
-    found = _numbers(values, "values")
+def checked_values(values: ArrayLike, count: int, earlier: Pixels) -> tuple[Pixels, Mask]:
+    """And which positions have a value. The others are masked, and come back as 0."""
+    is_masked = np.ma.is_masked(values)
+    found = _numbers(np.ma.filled(values, 0) if is_masked else values, "values")
     if found.ndim not in (1, 2) or len(found) != count or 0 in found.shape[1:]:
         raise ValueError(
             f"the values have shape {found.shape}, for {count} positions: give ({count},) or "
@@ -56,10 +61,13 @@ def checked_values(values: ArrayLike, count: int, earlier: Pixels) -> Pixels:
         )
     if not np.isfinite(found).all():
         raise ValueError(
-            f"value {np.argwhere(~np.isfinite(found))[0, 0]} is NaN, infinite or masked: leave out "
-            "the positions where nothing was measured"
+            f"value {np.argwhere(~np.isfinite(found))[0, 0]} is NaN or infinite: where nothing was "
+            "measured, mask it, as np.ma.masked_invalid does"
         )
-    return found.astype(np.uint8) if found.dtype == bool else found
+    has_value = np.ones(count, bool)
+    if is_masked:
+        has_value[np.ma.getmaskarray(np.ma.asarray(values)).nonzero()[0]] = False
+    return found.astype(np.uint8) if found.dtype == bool else found, has_value
 
 
 def _numbers(given: Any, name: str) -> Pixels:

@@ -19,6 +19,9 @@ AUTO = "auto"
 _FOLDS, _STRETCH, _MOST_HELD = 4, 16, 4096
 _LEAST_SAMPLES, _NEIGHBOURS = 256, 12
 
+# In samples.
+_MOST_DELAY, _MOST_AIMED_DELAY = 4, 0.4
+
 # A lag must predict better than none by this many standard errors.
 _SIGNIFICANT = 3.0
 
@@ -29,7 +32,8 @@ _COVARIANCES = tuple(itertools.product((1.0, 4.0), (1e-3, 0.03, 0.3, 3.0)))
 class Lag(NamedTuple):
     """The probe falls short of each command by this `share` of the jump.
 
-    That is the jump from where the probe was if it `lingers`, and else from the last command.
+    That is the jump from where the probe was if it `lingers`. Otherwise it follows the commands
+    exactly, but late by this many samples.
     """
 
     share: float = 0.0
@@ -38,13 +42,20 @@ class Lag(NamedTuple):
     def reached(self, commands: Pixels) -> Pixels:
         if not self.share or not len(commands):
             return commands
+        if not self.lingers:
+            times = np.arange(len(commands))
+            return np.stack([np.interp(times - self.share, times, own) for own in commands.T], 1)
         from scipy.signal import lfilter  # Slow to import.
 
         jumps = self.share * np.diff(commands, axis=0, prepend=commands[:1])
-        return np.asarray(commands - lfilter([1], [1, -self.share * self.lingers], jumps, 0))
+        return np.asarray(commands - lfilter([1], [1, -self.share], jumps, 0))
 
     def aimed(self, targets: Pixels, commands: Pixels, free: Pixels) -> Pixels:
         """Further commands, on `free` pixels, that bring the probe nearest to `targets`."""
+        # Longer delays would call for ever wider swings.
+        if not self.share or (not self.lingers and self.share > _MOST_AIMED_DELAY):
+            return targets
+        commands = commands if len(commands) else targets[:1]
         origin, free, aimed = (
             (self.reached(commands) if self.lingers else commands)[-1],
             free.copy(),
@@ -82,8 +93,12 @@ def note_on(lag: Lag, told: float | str) -> list[str]:
 
 
 def lag_of(commands: Pixels, values: Pixels, told: float | str) -> Lag:
-    """`values` are (n, channels), in the order of the `commands`."""
-    if told == 0 or len(commands) < _LEAST_SAMPLES or not np.ptp(commands, 0).any():
+    """`values` are (n, channels), in the order of the `commands`, and NaN where there is none."""
+    if (
+        told == 0
+        or np.isfinite(values).all(1).sum() < _LEAST_SAMPLES
+        or not np.ptp(commands, 0).any()
+    ):
         return Lag(0.0 if isinstance(told, str) else told)
     judge = _Judge(commands, values)
     if not isinstance(told, str):
@@ -92,17 +107,18 @@ def lag_of(commands: Pixels, values: Pixels, told: float | str) -> Lag:
 
     jump = np.sqrt(np.mean(np.diff(commands, axis=0) ** 2) * 2)
     step = float(np.clip(judge.spacing / jump / 2, 0.01, 0.05))
-    # Past a half, only a probe that lingers is a likely one.
     tried = [Lag(s, lingers) for s in np.arange(0, 0.5, step) for lingers in (True, False)]
-    tried += [Lag(share) for share in np.arange(0.5, 0.95, 0.05)]
+    tried += [Lag(s, lingers) for s in np.arange(0.5, 0.95, 0.05) for lingers in (True, False)]
+    tried += [Lag(delay, False) for delay in np.arange(1, _MOST_DELAY + 0.1, 0.25)]
     roughly = _Judge(commands, values, _MOST_HELD // 4).tuned(Lag())
     scores = {lag: roughly(lag) for lag in tried}
     loss, found = judge.tuned(min(tried, key=scores.__getitem__)), []
     for lingers in (True, False):
         near = min((lag for lag in tried if lag.lingers == lingers), key=scores.__getitem__).share
+        reach = 2 * step if near < 0.45 else 0.15
         best = minimize_scalar(
             lambda share, lingers=lingers: loss(Lag(share, lingers)),
-            bounds=(max(near - 2 * step, 0), min(near + 2 * step, 0.95)),
+            bounds=(max(near - reach, 0), min(near + reach, 0.95 if lingers else np.inf)),
             options={"xatol": 0.02 / max(jump, 4)},
         )
         found.append((best.fun, Lag(float(best.x), lingers)))
@@ -115,14 +131,15 @@ class _Judge:
     """Predicts held-out stretches by kriging from their nearest other samples."""
 
     def __init__(self, commands: Pixels, values: Pixels, most: int = _MOST_HELD) -> None:
-        weights = Components.of(values).weights(values).T
+        self.known = np.flatnonzero(np.isfinite(values).all(1))
+        weights = Components.of(values[self.known]).weights(values[self.known]).T
         values = np.stack([stabiliser_for(own).compressed(own) for own in weights], 1)
-        stretches = np.random.default_rng(0).permutation(len(commands) // _STRETCH)
+        stretches = np.random.default_rng(0).permutation(len(values) // _STRETCH)
         stretches = stretches[: min(len(stretches) // _FOLDS, most // _STRETCH)]
         self.held = (stretches[:, None] * _STRETCH + np.arange(_STRETCH)).ravel()
-        self.rest = np.delete(np.arange(len(commands)), self.held)
+        self.rest = np.delete(np.arange(len(values)), self.held)
         self.commands, self.values = commands, values - values.mean(0)
-        self.spacing = max(np.sqrt(np.prod(np.ptp(commands, 0) + 1) / len(commands)), 1)
+        self.spacing = max(np.sqrt(np.prod(np.ptp(commands, 0) + 1) / len(values)), 1)
         self.covariance, self.floor = _COVARIANCES[0], 1.0
 
     def tuned(self, lag: Lag) -> "_Judge":
@@ -142,7 +159,7 @@ class _Judge:
     def _errors(self, lag: Lag, covariance: tuple[float, float]) -> Pixels:
         from scipy.spatial import KDTree  # Slow to import.
 
-        positions = lag.reached(self.commands) / (covariance[0] * self.spacing)
+        positions = lag.reached(self.commands)[self.known] / (covariance[0] * self.spacing)
         tree = KDTree(positions[self.rest], balanced_tree=False, compact_nodes=False)
         apart, near = tree.query(positions[self.held], _NEIGHBOURS)
         places = (positions @ [1, 1j])[near := self.rest[near]].astype(np.complex64)

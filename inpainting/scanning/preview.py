@@ -17,24 +17,28 @@ _OCTAVES = 4
 
 
 class Components(NamedTuple):
-    """Values are `mean + weights @ basis`. Few channels are their own, each in its own unit."""
+    """Values are `mean + weights @ directions * scale`. Few channels are their own components."""
 
     mean: Pixels
-    basis: Pixels
+    scale: Pixels
+    directions: Pixels
 
     @classmethod
     def of(cls, values: Pixels) -> "Components":
+        is_few = values.shape[1] <= _MOST_COMPONENTS
         mean = values.mean(0, dtype=float)
-        if values.shape[1] <= _MOST_COMPONENTS:
-            spread = (values - mean).std(0)
-            return cls(mean, np.diag(np.where(spread > 0, spread, 1)))
-        some = values[:: -(-len(values) // _MOST_ANALYSED)] - mean
-        directions = np.linalg.svd(some, full_matrices=False)[2][:_MOST_COMPONENTS]
-        return cls(mean, directions * (some.std() or 1))
+        some = (values if is_few else values[:: -(-len(values) // _MOST_ANALYSED)]) - mean
+        # The squares of the values themselves might leave the range of floats.
+        axis = 0 if is_few else None
+        extent = abs(some).max(axis) + np.finfo(float).tiny
+        some /= extent
+        scale = np.where((spread := some.std(axis)) > 0, spread * extent, abs(mean).max() or 1)
+        if is_few:
+            return cls(mean, scale, np.eye(len(mean)))
+        return cls(mean, scale, np.linalg.svd(some, full_matrices=False)[2][:_MOST_COMPONENTS])
 
     def weights(self, values: Pixels) -> Pixels:
-        sizes = np.linalg.norm(self.basis, axis=1)
-        return np.asarray((values - self.mean) @ (self.basis.T / sizes) / sizes, np.float32)
+        return np.asarray((values - self.mean) / self.scale @ self.directions.T, np.float32)
 
 
 class Sketch(NamedTuple):
@@ -74,8 +78,8 @@ class Sketch(NamedTuple):
 
     def image(self, visits: Visits) -> Pixels:
         """(rows, columns, channels), within the range of the samples, and equal to them."""
-        measured, (mean, basis) = visits.binned(visits.values)[0], self.components
-        image = np.tensordot(self.planes, basis.astype(measured.dtype), (0, 0))
+        measured, (mean, scale, directions) = visits.binned(visits.values)[0], self.components
+        image = np.tensordot(self.planes, (directions * scale).astype(measured.dtype), (0, 0))
         image += mean
         np.clip(image, visits.values.min(0), visits.values.max(0), out=image)
         np.copyto(image, measured, where=~np.isnan(measured))

@@ -94,9 +94,11 @@ class Visits(NamedTuple):
 
     def settled(self, denoised: Denoiser, rounds: int = ROUNDS) -> Settled:
         counts, measured, estimate = self.counts(), self.binned(self.values), None
+        low, high = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
         for _ in range(rounds * self.are_between.any()):
             estimate = np.nan_to_num(denoised(measured))
             measured = estimate + self.binned(self.values - self.read_from(estimate))
+            measured = measured.clip(low, high)
         ratios = counts / np.quantile(counts[counts > 0], _WELL_VISITED, method="lower")
         if (ratios[counts > 0] == 1).all():
             return Settled(measured)

@@ -130,3 +130,38 @@ def test_a_guessed_origin_is_named():
     picture, notes = read("x,y,value\n-2,0,1\n2,1,2\n", "9x2", "1")
     assert np.argwhere(np.isfinite(picture.pixels)).tolist() == [[0, 2], [1, 6]]
     assert "x=-4" in notes and picture.calibration.x.offset == -4
+
+
+@pytest.mark.parametrize(
+    ("text", "shape"),
+    [
+        ("x,y,signal_a,signal_b\n0,0,1,2\n2,1,3,4\n", (2, 3, 2)),
+        ("x,y,x_um,y_um,value\n0,0,5,5,1\n2,1,6,7,2\n", (2, 3)),
+        ("row,col,stage_x,stage_y,value\n0,0,5,5,1\n1,2,6,7,2\n", (2, 3)),
+    ],
+)
+def test_plain_headings_come_first(text, shape):
+    assert read(text)[0].pixels.shape == shape
+
+
+def test_windows_writes_micrometres_its_own_way():
+    picture, _ = read("X/µm,Y/µm,value\n0,0,1\n2,1,2\n", pixel_size="1um", encoding="cp1252")
+    assert picture.pixels.shape == (2, 3)
+
+
+def test_marked_samples_have_no_say_and_colours_keep_their_zeros(fill):
+    rows = [f"{2 * x},{2 * y},{9000 if x == y == 2 else 255},0,0" for x, y in np.ndindex(5, 5)]
+    Path("scan.csv").write_text("\n".join(["x (nm),y (nm),r,g,b", *rows, rows[0], "2,2,0,0,0"]))
+    Path("bad.csv").write_text("x,y\n2,2\n")
+    fill("scan.csv --pixel-size 2nm --missing bad.csv --no-data 0 -o out.npy")
+    assert (np.load("out.npy") == [255, 0, 0]).all()
+
+
+def test_values_moved_to_their_pixels_stay_in_range(fill):
+    at = np.random.default_rng(0).uniform(0, 15, (300, 2))
+    table = np.c_[at, 255 * (np.hypot(*(at - 8).T) < 5)]
+    np.savetxt("scan.csv", table, delimiter=",", header="x,y,value")
+    for name in ("out.png", "out.npy"):
+        fill(f"scan.csv --size 16 -o {name}")
+    assert np.load("out.npy").min() >= 0 and np.load("out.npy").max() <= 255
+    assert abs(np.asarray(Image.open("out.png")) - np.load("out.npy")).max() <= 1

@@ -76,6 +76,12 @@ def test_none_is_found_where_there_is_none(scene, path, noise):
     assert told(SHAPE, commands, values, lag="auto").lag == 0
 
 
+def test_a_delay_is_found_among_visits_that_measured_nothing(scene):
+    commands = fixed(SHAPE)
+    late = np.ma.array(np.roll(scene[*commands.T], 2), mask=np.arange(len(commands)) % 10 < 2)
+    assert told(SHAPE, commands, late, lag="auto").lag == pytest.approx(2, abs=0.02)
+
+
 def test_a_scan_aims_off_for_the_lag_that_it_finds(scene):
     exact = decibels(acquired(scene, 0.15, 8), scene)
     scan = acquired(scene, 0.15, 8, Probe(scene, 0.25), lag="auto")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from inpainting.cli.messages import check_output
-from inpainting.files.samples import sample_photograph
+from inpainting.files.folders.samples import sample_photograph
 from inpainting.filling import inpaint
 from inpainting.images.masks import random_mask
 from inpainting.images.metrics import psnr

@@ -4,16 +4,20 @@ import argparse
 import dataclasses
 import functools
 import itertools
+import math
 from pathlib import Path
 
 from tqdm import tqdm
 
 from inpainting.cli.gap_options import add_gap_arguments, add_list_arguments, given_gaps
 from inpainting.cli.messages import check_output, describe, warn
-from inpainting.files import image_paths, output_name, report, suffix_of, visible_entries
-from inpainting.files.cluster import run_jobs
-from inpainting.files.jobs import Filled, FillJob, MaskFinder, fill_file
-from inpainting.filling.one_canvas import check_denoising
+from inpainting.files import image_paths, is_one_file, output_name, visible_entries
+from inpainting.files.formats.catalogue import rank_of
+from inpainting.files.gaps.finding import MaskSource
+from inpainting.files.jobs import report
+from inpainting.files.jobs.cluster import run_jobs
+from inpainting.files.jobs.fill import Filled, FillJob, MaskFinder, fill_file
+from inpainting.filling.request import Request
 from inpainting.models.catalogue import DEFAULT_MODEL, as_model
 
 # Larger files are held one at a time. Their own canvases keep the cores busy.
@@ -31,11 +35,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     repeated(
         "--extension",
         metavar="NAME",
-        help="fill only this image of the file, as in SCI, SCI,2 or 3 (default: all with data)",
+        help="fill only this image of the file, as in SCI,2, HAADF, /entry/data or 3 (default: all "
+        "with data)",
     )
     add("--model", default=DEFAULT_MODEL, metavar="NAME_OR_PATH", help="default: %(default)s")
     add("--denoise", action="store_true", help="estimate the observed pixels too")
     add("--separate-pages", action="store_true", help="fill each page of a stack alone")
+    add(
+        "--period",
+        type=period,
+        default=(),
+        help="of angles, as in 360 or 2pi; or for each channel, with 0 for none: 2pi,0,2pi",
+    )
+    add("--labels", action="store_true", help="the values name classes: copy them, and blend none")
+    add("--within", type=MaskSource.parse, metavar="MASK", help="fill only where this is white")
+    add("--max-distance", type=float, metavar="PIXELS", help="fill only this near to a sample")
     add_list_arguments(parser)
     add("--float", action="store_true", help="write floats, not rounded to the input's integers")
     add(
@@ -51,25 +65,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Masks, --flags, --no-data and --extension may be repeated, and add up."
 
 
+def period(text: str) -> tuple[float, ...]:
+    parts = (part.strip().lower().partition("pi") for part in text.split(","))
+    return tuple(
+        float(times or bool(pi) or "") * (math.pi if pi else 1) / float(rest.removeprefix("/") or 1)
+        for times, pi, rest in parts
+    )
+
+
 def run(options: argparse.Namespace) -> int:
-    gaps = given_gaps(options, options.size)
-    job = FillJob(
-        options.input,
-        options.output,
-        gaps,
+    gaps = dataclasses.replace(given_gaps(options, options.size), within=options.within)
+    request = Request(
         as_model(options.model),
-        Path(options.model),
-        options.axes,
-        options.extension,
-        progress=True,
         denoise=options.denoise,
+        separate_pages=options.separate_pages,
+        progress=True,
+        period=options.period,
+        labels=options.labels,
+        max_distance=options.max_distance,
+    )
+    job = FillJob(
+        *(options.input, options.output, gaps, request, Path(options.model)),
+        axes=options.axes,
+        extensions=options.extension,
+        lag=options.lag,
         as_float=options.float,
         report=options.report,
-        separate_pages=options.separate_pages,
-        lag=options.lag,
     )
-    check_denoising(job.model, job.denoise)
-    if options.input.is_dir():
+    if options.input.is_dir() and not is_one_file(options.input):
         return _fill_folder(job, options.overwrite, options.scheduler)
     if options.scheduler:
         raise ValueError("--scheduler shares out the files of a folder: leave it out for one file")
@@ -97,13 +120,14 @@ def _fill_folder(whole: FillJob, overwrite: bool, scheduler: str | None) -> int:
             raise ValueError("each image of a folder has its own report: give --report a folder")
         whole.report.mkdir(parents=True, exist_ok=True)
     if renamed := {path.suffix for path in sources if output_name(path) != path.name}:
-        warn(f"warning: {', '.join(sorted(renamed))} can only be read, so .hspy is written")
+        warn(f"warning: in a folder, {', '.join(sorted(renamed))} is written as .hspy")
+    quiet = dataclasses.replace(whole.request, progress=False)
     waiting, unmatched = [], []
     for path in sources:
         target = whole.target.absolute() / output_name(path)
         drawing = whole.report and whole.report.absolute() / f"{path.name}.report.png"
         job = dataclasses.replace(
-            whole, source=path.absolute(), target=target, report=drawing, progress=False
+            whole, source=path.absolute(), target=target, report=drawing, request=quiet
         )
         try:
             job = _with_masks(job, finder)
@@ -114,7 +138,7 @@ def _fill_folder(whole: FillJob, overwrite: bool, scheduler: str | None) -> int:
         waiting += [job] * (overwrite or not job.is_done())
     failed, total = 0, len(unmatched) + len(waiting)
     are_small = all(_size(job.source) <= _SMALL_FILE for job in waiting)
-    at_once = are_small and whole.model.is_thread_safe
+    at_once = are_small and whole.request.model.is_thread_safe
     results = itertools.chain(unmatched, run_jobs(fill_file, waiting, scheduler, at_once))
     for job, result in tqdm(results, "filling", total, unit="file", disable=not total):
         if isinstance(result, Exception):
@@ -157,7 +181,7 @@ def _report_passed_over(folder: Path, sources: list[Path], used: list[Path]) -> 
     if others:
         names = ", ".join(path.name + "/" * path.is_dir() for path in others)
         warn(f"warning: passed over, as folders or not named as images: {names}")
-        if any(map(suffix_of, others)):
+        if any(rank_of(path) is not None for path in others):
             warn("warning: to fill microscopes' own files, give them a folder with no other images")
 
 

@@ -4,10 +4,10 @@ import argparse
 import functools
 import operator
 
-from inpainting.files import no_data
-from inpainting.files.coordinates import ORDERS
-from inpainting.files.gaps import Gaps, MaskSource
-from inpainting.files.lengths import Grid
+from inpainting.files.description import no_data
+from inpainting.files.description.lengths import Grid
+from inpainting.files.gaps.finding import Gaps, MaskSource
+from inpainting.files.lists.coordinates import ORDERS
 from inpainting.scanning.lag import AUTO, checked_lag
 
 
@@ -33,7 +33,9 @@ def add_gap_arguments(parser: argparse.ArgumentParser) -> None:
     add("--coordinates", choices=ORDERS, help="the column order of a CSV list that has no header")
     add("--pixel-size", metavar="STEP", help="where a list's positions are lengths, as in 0.5nm")
     add("--origin", metavar="X,Y", help="the first pixel's centre, in the units of --pixel-size")
-    add("--axes", help="the axis order, as in yxc or tyx: c for channels; t, z or p for pages")
+    add(
+        "--axes", help="the axis order, as in yxc, tyx or yxcc: c for channels; t, z or p for pages"
+    )
 
 
 def add_list_arguments(parser: argparse.ArgumentParser) -> None:

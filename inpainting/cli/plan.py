@@ -10,8 +10,8 @@ import numpy as np
 from inpainting import files
 from inpainting.cli.gap_options import add_gap_arguments, add_list_arguments, given_gaps
 from inpainting.cli.messages import check_output, warn
-from inpainting.files.delimited import is_list
-from inpainting.files.plans import check_replaceable, read_measured, write_plan
+from inpainting.files.jobs.plans import check_replaceable, read_measured, write_plan
+from inpainting.files.lists.delimited import is_list
 from inpainting.images.masks import check_rate
 from inpainting.scanning.acquisition import Acquisition
 from inpainting.scanning.lag import AUTO

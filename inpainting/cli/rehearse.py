@@ -9,8 +9,9 @@ from tqdm import tqdm
 
 from inpainting import files
 from inpainting.cli.messages import check_output, warn
-from inpainting.files import appearance, report
-from inpainting.files.rehearsal_plot import write_rehearsal
+from inpainting.files.description import appearance
+from inpainting.files.jobs import report
+from inpainting.files.jobs.rehearsal_plot import write_rehearsal
 from inpainting.images.masks import check_rate
 from inpainting.images.pixels import Pixels
 from inpainting.scanning.paths import PATHS
@@ -79,12 +80,14 @@ def _dose(options: argparse.Namespace) -> Dose | None:
 def _middle(path: Path, axes: str | None, side: int) -> Pixels:
     if side < 8:
         raise ValueError(f"--crop {side} leaves too little: give 8 pixels or more")
-    picture = appearance.shown(files.read_document(path).chosen()[0].with_axes(axes))
-    pages = picture.pages if picture.alpha is None else np.delete(picture.pages, picture.alpha, 3)
+    signal = appearance.shown(files.read_data_set(path).chosen()[0].with_axes(axes))
+    pages = (
+        signal.pages if signal.look.alpha is None else np.delete(signal.pages, signal.look.alpha, 3)
+    )
     top, left = (max(length - side, 0) // 2 for length in pages.shape[1:3])
     window = np.s_[len(pages) // 2, top : top + side, left : left + side]
     truth = pages[window].astype(float)
-    if not np.isfinite(truth).all() or picture.as_pages(picture.own_gaps)[window].any():
+    if not np.isfinite(truth).all() or signal.as_pages(signal.own_gaps)[window].any():
         raise ValueError(f"{path} has NaN or other gaps: rehearse on a complete scan")
     if not np.ptp(truth, (0, 1)).any():
         raise ValueError(f"{path} is blank: rehearse on a scan that shows a specimen")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from inpainting.cli.messages import check_output
 from inpainting.cli.train import add_data_arguments, given_settings, read_data
-from inpainting.files.tables import write_table
+from inpainting.files.lists.tables import write_table
 from inpainting.training.search import Trial, best_trial, search_step_sizes
 from inpainting.training.transform import TRAINABLE
 

@@ -9,9 +9,9 @@ import jax
 
 from inpainting.cli.gap_options import add_gap_arguments, given_gaps
 from inpainting.cli.messages import check_output, warn
-from inpainting.files.folders import is_div2k, read_images, split_paths
-from inpainting.files.gaps import Gaps
-from inpainting.files.scans import read_scans
+from inpainting.files.folders.complete import is_div2k, read_images, split_paths
+from inpainting.files.folders.scans import read_scans
+from inpainting.files.gaps.finding import Gaps
 from inpainting.images.pixels import Pixels
 from inpainting.models.catalogue import DEFAULT_MODEL, load_model
 from inpainting.training.checkpoints import stage_paths

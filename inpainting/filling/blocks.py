@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from inpainting.filling.canvases import even_runs
-from inpainting.filling.one_canvas import Request
+from inpainting.filling.request import Request
 from inpainting.filling.volumes.model import MOST_VOXELS, VolumeModel
 
 _MOST_PAGES, _MOST_CHANNELS = 32, 1024

@@ -7,7 +7,8 @@ from tqdm import tqdm
 
 from inpainting.filling.blocks import Block, blocks
 from inpainting.filling.canvases import Piece, pieces
-from inpainting.filling.one_canvas import Filled, Request, fill_canvas
+from inpainting.filling.one_canvas import fill_canvas
+from inpainting.filling.request import Filled, Request
 from inpainting.filling.tally import Tally
 from inpainting.images.masks import Mask
 from inpainting.images.overview import BLOCK, Overview, overview_of, summarise
@@ -22,9 +23,9 @@ _SMALL_CANVAS = 2**21
 
 
 def fill_in_memory(
-    request: Request, image: Pixels, observed: Mask, progress: bool = False
+    request: Request, image: Pixels, observed: Mask, left: Mask | None = None
 ) -> Filled:
-    """`image` and `observed` are (*pages, channels, height, width)."""
+    """Of plain numbers. Arrays are (*pages, channels, height, width)."""
     result, shape = np.empty_like(image, request.dtype), (image.shape[-2], image.shape[-1])
     uncertainty = np.empty_like(image, request.map_dtype) if request.keep_map else None
     work = [(b, pieces(shape, b.request.model.layout(shape))) for b in blocks(request, image.shape)]
@@ -38,7 +39,8 @@ def fill_in_memory(
         overview = _overview(values, known, request.may_be_blank)
 
         def fill_piece(piece: Piece) -> Tally | None:
-            canvas = (as_planes(piece.cut(array)) for array in (values, known))
+            arrays = (values, known) if left is None else (values, known, left[block.place])
+            canvas = (as_planes(piece.cut(array)) for array in arrays)
             filled = fill_canvas(block.request, overview, piece, len(parts), *canvas)
             window, size = (*block.place, *piece.window), block.shape + filled.pixels.shape[1:]
             result[window] = filled.pixels.reshape(size)
@@ -50,7 +52,8 @@ def fill_in_memory(
         own = [tally for tally in in_parallel(fill_piece, parts, is_safe) if tally]
         return Tally.of_pieces(own) if own else None
 
-    with tqdm(total=total, desc="filling", unit="tile", disable=not progress or total < 2) as bar:
+    is_quiet = not request.progress or total < 2
+    with tqdm(total=total, desc="filling", unit="tile", disable=is_quiet) as bar:
         tallies = [tally for tally in in_parallel(fill_block, work, is_safe) if tally]
     return Filled(result, uncertainty, Tally.of_channels(tallies) if tallies else None)
 

@@ -10,7 +10,8 @@ from inpainting.filling.blanks import check_blanks
 from inpainting.filling.blocks import Block, blocks
 from inpainting.filling.canvases import Piece, pieces
 from inpainting.filling.notes import notes_on, warned
-from inpainting.filling.one_canvas import Filled, Request, fill_canvas
+from inpainting.filling.one_canvas import fill_canvas
+from inpainting.filling.request import Filled, Request
 from inpainting.filling.tally import Tally
 from inpainting.images.axes import Arrangement
 from inpainting.images.masks import Mask, observed_pixels

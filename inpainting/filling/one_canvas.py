@@ -1,8 +1,5 @@
 """Fills one canvas: normalise, estimate, restore, and if asked, say how well."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from inpainting.filling.blas import one_blas_thread
@@ -10,6 +7,7 @@ from inpainting.filling.canvases import Piece
 from inpainting.filling.error_map import TOLERANCE, Errors, censored_gaps, expected_errors
 from inpainting.filling.estimate import Estimate, estimate_of, is_cube
 from inpainting.filling.outliers import canvas_without, outliers
+from inpainting.filling.request import Filled, Request
 from inpainting.filling.rounding import rounded
 from inpainting.filling.surroundings import surroundings
 from inpainting.filling.tally import Tally
@@ -21,42 +19,6 @@ from inpainting.images.threads import in_parallel
 from inpainting.models.interface import Model
 
 
-def check_denoising(model: Model, denoise: bool) -> None:
-    if denoise and not model.denoises:
-        raise ValueError(
-            "this model takes observed pixels as exact, so it cannot denoise: use the default "
-            "model, or one fine-tuned from it"
-        )
-
-
-@dataclass(frozen=True)
-class Request:
-    model: Model
-    dtype: np.dtype
-    denoise: bool = False
-    # Whether to estimate the error, and whether to keep its map as well as its total.
-    assess: bool = False
-    keep_map: bool = False
-    separate_pages: bool = False
-    # Whether a page or channel with no samples is left as it is, and is no error.
-    may_be_blank: bool = False
-
-    def __post_init__(self) -> None:
-        check_denoising(self.model, self.denoise)
-
-    @property
-    def map_dtype(self) -> np.dtype:
-        return np.dtype(np.float64 if self.dtype.itemsize >= 8 else np.float32)
-
-
-class Filled(NamedTuple):
-    """Arrays are (channels, rows, columns). The last two are None unless they were requested."""
-
-    pixels: Pixels
-    uncertainty: Pixels | None = None
-    tally: Tally | None = None
-
-
 @one_blas_thread()
 def fill_canvas(
     request: Request,
@@ -65,17 +27,25 @@ def fill_canvas(
     n_pieces: int,
     values: Pixels,
     observed: Mask,
+    left: Mask | None = None,
 ) -> Filled:
-    """The finished pixels of the piece's window. It is one of `n_pieces` in the image."""
-    gaps = (~observed & overview.sampled[:, None, None]).any(0)
-    layout = request.model.layout((len(gaps), gaps.shape[1]))
-    wanted = gaps | (request.denoise and overview.sampled.any())
+    """The finished pixels of the piece's window. It is one of `n_pieces` in the image.
+
+    Gaps that are to be `left` keep their values, and count for no error.
+    """
+    gaps = ~observed & overview.sampled[:, None, None]
+    gaps = gaps if left is None else gaps & ~left
+    layout = request.model.layout((gaps.shape[1], gaps.shape[2]))
+    wanted = gaps.any(0) | (request.denoise and overview.sampled.any())
     parts = surroundings(wanted, piece.inside[1:], layout.small_sides)
     if parts is None:
-        return _estimated(request, overview, piece, n_pieces, values, observed)
+        return _estimated(request, overview, piece, n_pieces, values, observed, gaps)
 
     def fill_part(part: Piece) -> Filled:
-        canvas, count = (part.cut(values), part.cut(observed)), n_pieces * len(parts)
+        canvas, count = (
+            (part.cut(values), part.cut(observed), part.cut(gaps)),
+            n_pieces * len(parts),
+        )
         return _estimated(request, overview, piece.part(part), count, *canvas, is_part=True)
 
     pixels, tallies, inside = values.astype(request.dtype), [], piece.inside
@@ -90,9 +60,9 @@ def fill_canvas(
         return Filled(pixels[inside])
     # Only the whole canvas shows whether gaps were cut out for their values, and how values vary.
     samples = observed & ~outliers(values, observed)
-    planes = zip(pixels[inside], ~observed[inside], values, samples, strict=True)
+    planes = zip(pixels[inside], gaps[inside], values, samples, strict=True)
     if any(censored_gaps(own, lost, all_[used] * 1.0).any() for own, lost, all_, used in planes):
-        judged = _estimated(request, overview, piece, n_pieces, values, observed)
+        judged = _estimated(request, overview, piece, n_pieces, values, observed, gaps)
         return judged._replace(pixels=pixels[inside])
     canvas = canvas_without(values, samples, observed, overview.under(*piece.spans))
     tallies.append(Tally.of_samples(canvas.overview, canvas.values[inside], samples[inside]))
@@ -107,11 +77,15 @@ def _estimated(
     n_pieces: int,
     values: Pixels,
     observed: Mask,
+    gaps: Mask,
     is_part: bool = False,
 ) -> Filled:
     inside, sampled = piece.inside, overview.sampled[:, None, None]
-    gaps = ~observed[inside] & sampled
-    wanted, result = (gaps | request.denoise) & sampled, values[inside].astype(request.dtype)
+    gaps = gaps[inside]
+    wanted, result = (
+        gaps | (observed[inside] & sampled & request.denoise),
+        values[inside].astype(request.dtype),
+    )
     local = overview.under(*piece.spans)
     estimate = estimate_of(request.model, local, values, observed, request.assess)
     overview = estimate.overview

@@ -29,6 +29,8 @@ class Tally(NamedTuple):
     between_lines: Pixels
     compressed: Pixels
     rescaled: Pixels
+    # 1 for a channel of labels, whose squared error is 1 where one is wrong.
+    labelled: Pixels
 
     @classmethod
     def of(cls, overview: Overview, values: Pixels, samples: Mask, **others: Pixels) -> "Tally":
@@ -36,6 +38,7 @@ class Tally(NamedTuple):
         # Each sample stands for the area around it, so that a dense patch is not the whole image.
         weights = samples / (pyramid.blur(samples.astype(np.float32), 3) + 1e-9)
         known = values * weights
+        others.setdefault("labelled", np.zeros(len(values)))
         fields = {"samples": weights, "sums": known, "squares": known * values, **others}
         sums = {k: v.reshape(len(v), -1).sum(1, dtype=np.float64) for k, v in fields.items()}
         return cls(overview.error_unit.ravel(), overview.mean.ravel(), **sums)
@@ -44,6 +47,13 @@ class Tally(NamedTuple):
     def of_samples(cls, overview: Overview, values: Pixels, samples: Mask) -> "Tally":
         others = set(cls._fields[2:]) - {"samples", "sums", "squares"}
         return cls.of(overview, values, samples, **dict.fromkeys(others, np.zeros(len(values))))
+
+    @classmethod
+    def of_labels(cls, gaps: Pixels, wrong: Pixels, by_chance: Pixels) -> "Tally":
+        """`by_chance` is the share that the commonest label would get wrong."""
+        ones, nothing = np.ones(len(gaps)), cls(*np.zeros((len(cls._fields), len(gaps))))
+        known = {"extent": ones, "samples": ones, "labelled": ones}
+        return nothing._replace(gaps=gaps, squared_errors=wrong, squares=by_chance, **known)
 
     def without_samples(self) -> "Tally":
         nothing = np.zeros_like(self.samples)
@@ -69,7 +79,9 @@ class Tally(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def expected_error(self) -> float:
-        """The root mean square over all gaps."""
+        """The root mean square over all gaps, or for labels the share that is wrong."""
+        if self.labelled.any():
+            return float(self.squared_errors.sum() / max(self.gaps.sum(), 1))
         unit = self.extent.max() or 1.0  # Squares of the values themselves might overflow.
         total = np.sum(self.squared_errors * (self.extent / unit) ** 2)
         return float(unit * np.sqrt(total / max(self.gaps.sum(), 1)))

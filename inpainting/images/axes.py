@@ -1,5 +1,9 @@
-"""Names for an array's axes: y and x, c for channels, and p, t or z for pages."""
+"""A letter for each axis: y and x are scanned, c is measured at each place, and p, t or z repeats.
 
+A line scan has no y, and a pattern at each place has two c.
+"""
+
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,38 +11,18 @@ import numpy as np
 
 PAGE_LETTERS = "ptz"
 
-# What files and labelled arrays call their axes.
-_NAMES = {
-    "y": ("y", "row", "rows", "height", "lat", "latitude", "northing"),
-    "x": ("x", "col", "column", "columns", "width", "lon", "longitude", "easting"),
-    "c": ("c", "channel", "channels", "band", "bands", "rgb", "wavelength", "energy"),
-    "p": ("p", "page", "t", "time", "frame", "z", "depth", "slice", "level"),
-}
-
 
 def checked_axes(axes: str, shape: tuple[int, ...]) -> str:
     """In lower case, and with p for every axis of pages."""
     letters = axes.lower() if isinstance(axes, str) else ""
     letters = "".join("p" if letter in PAGE_LETTERS else letter for letter in letters)
     y, x, c, p = map(letters.count, "yxcp")
-    if not (len(letters) == len(shape) == y + x + c + p and y == x == 1 and c <= 1):
+    if not (len(letters) == len(shape) == y + x + c + p and x == 1 and (y == 1 or (c and not y))):
         raise ValueError(
             f"the axes {axes!r} do not fit shape {shape}: give a letter for each axis, with one y, "
-            "one x, at most one c (channels), and p, t or z for pages"
+            "one x, c for channels or a detector's axes, and p, t or z for pages"
         )
     return letters
-
-
-def named_axes(names: list[str]) -> str | None:
-    """The letters that these names mean, if they say which two axes span an image."""
-    letters = "".join(
-        next((letter for letter, known in _NAMES.items() if name.lower() in known), "?")
-        for name in names
-    )
-    letters = letters.replace("?", "c", "c" not in letters).replace("?", "p")
-    if not letters.count("y") == letters.count("x") == 1 >= letters.count("c"):
-        return None
-    return letters.replace("x", "y").replace("y", "x").replace("x", "y", 1)
 
 
 def channel_axes(shape: tuple[int, ...], mask: Any, channel_axis: int | None) -> str:
@@ -46,7 +30,7 @@ def channel_axes(shape: tuple[int, ...], mask: Any, channel_axis: int | None) ->
     if len(shape) not in (2, 3):
         raise ValueError(
             f"the image has shape {shape}: it must be (height, width) or (height, width, "
-            "channels), or have its axes named, as in axes='tyxc'"
+            "channels), or have its axes named, as in axes='tyxc', or 'yxcc' for 4D-STEM"
         )
     if channel_axis is not None:
         if len(shape) != 3 or not -3 <= channel_axis < 3:
@@ -72,12 +56,15 @@ class Arrangement:
     shape: tuple[int, ...]
 
     def arranged(self, array: Any) -> Any:
-        moved = array.transpose(self._order)
-        return moved if "c" in self.axes else moved[..., None, :, :]
+        pages = [side for letter, side in zip(self.axes, self.shape, strict=True) if letter == "p"]
+        return array.transpose(self._order).reshape(*pages, *map(self.count, "cyx"))
 
     def as_given(self, array: Any) -> Any:
-        moved = array if "c" in self.axes else array[..., 0, :, :]
+        moved = array.reshape([self.shape[at] for at in self._order])
         return moved.transpose(np.argsort(self._order).tolist())
+
+    def count(self, letter: str) -> int:
+        return math.prod(n for own, n in zip(self.axes, self.shape, strict=True) if own == letter)
 
     def fitted(self, mask: Any) -> Any:
         """A mask of the array's shape, or one that all pages or channels share, spread to it."""

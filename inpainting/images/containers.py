@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inpainting.images.axes import named_axes
 from inpainting.images.masks import with_own_mask
+from inpainting.images.roles import Label, Readings, letter_for, readings_of
 
 _NO_DATA = ("_FillValue", "missing_value")
 
@@ -20,7 +20,7 @@ class Contents(NamedTuple):
     """`array` is NumPy's or Dask's, and masked where the container has gaps of its own."""
 
     array: Any
-    axes: str | None = None
+    readings: Readings | None = None
     # Makes the same kind of container from pixels and their uncertainty.
     holding: Callable[[Any, Any], Any] = lambda pixels, _: pixels
 
@@ -57,21 +57,31 @@ def _data_array(image: Any) -> Contents:
     for mark in marks:
         masking = sys.modules["dask.array"].ma if is_lazy(array) else np.ma
         array = masking.masked_where(array == mark, array)
-    axes = named_axes([str(name) for name in image.dims])
-    return Contents(array, axes, lambda pixels, _: image.copy(data=pixels))
+    return Contents(array, _by_names(image.dims), lambda pixels, _: image.copy(data=pixels))
+
+
+def _by_names(names: Any) -> Readings | None:
+    """If they say which two axes span an image. A mask is in the array's order, whichever is x."""
+    letters = "".join(letter_for(str(name)) for name in names)
+    letters = letters.replace("?", "c", "c" not in letters).replace("?", "p")
+    if not letters.count("y") == letters.count("x") == 1:
+        return None
+    return Readings((letters.replace("y", "x").replace("x", "y", 1),))
 
 
 def _signal(image: Any) -> Contents:
-    """Images are the signal, and spectra lie at the places that are navigated."""
     manager = image.axes_manager
-    ending = "yxc" if manager.signal_dimension == 1 and image.data.ndim > 2 else "yx"
+    axes = sorted(
+        manager.navigation_axes + manager.signal_axes, key=lambda axis: axis.index_in_array
+    )
+    labels = [Label(str(axis.name), str(axis.units), axis.navigate) for axis in axes]
 
     def holding(pixels: Any, _: Any) -> Any:
         signal = image.deepcopy()
         signal.data = pixels
         return signal
 
-    return Contents(_plain(image.data), ending.rjust(image.data.ndim, "p"), holding)
+    return Contents(_plain(image.data), readings_of(labels) if len(labels) > 1 else None, holding)
 
 
 def _nd_data(image: Any) -> Contents:

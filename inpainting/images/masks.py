@@ -54,7 +54,7 @@ def observed_pixels(
         known = fitted(~as_mask(missing, "missing"))
     if np.ma.isMaskedArray(image):
         known = known & ~np.ma.getmaskarray(image)
-    if image.dtype.kind == "f":
+    if image.dtype.kind in "fc":
         known = known & np.isfinite(np.asarray(image))
     elif observed is None and missing is None and not np.ma.isMaskedArray(image):
         raise ValueError(
@@ -70,6 +70,23 @@ class BlankPageWarning(UserWarning):
 
 class InvertedMaskWarning(UserWarning):
     """The pixels taken as observed are blank, and the gaps are not."""
+
+
+class UnmarkedGapsWarning(UserWarning):
+    """Nothing is a gap, but one value is common enough to stand for them."""
+
+
+def dominant_value(image: Pixels, least_levels: int = 5) -> tuple[float, float] | None:
+    """The value that covers over a quarter of a varied image, and its share."""
+    # A prime step does not fall in with the rows.
+    some = image.flat[:: 1 if image.size < 2**20 else 101]
+    levels, counts = np.unique(some, return_counts=True)
+    share = counts.max() / len(some)
+    return (
+        (levels[counts.argmax()].item(), share)
+        if share > 0.25 and len(levels) >= least_levels
+        else None
+    )
 
 
 def looks_inverted(image: Pixels, observed: Mask) -> bool:

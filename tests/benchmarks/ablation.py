@@ -12,7 +12,7 @@ import numpy as np
 
 from inpainting import inpaint
 from inpainting.files import image_paths
-from inpainting.files.folders import read_images
+from inpainting.files.folders.complete import read_images
 from inpainting.images.masks import random_mask
 from inpainting.images.metrics import psnr
 from inpainting.models.tiles.model import TileModel, untrained

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from inpainting.files import image_paths
-from inpainting.files.folders import read_images
+from inpainting.files.folders.complete import read_images
 from inpainting.images.masks import random_mask
 from inpainting.images.metrics import psnr
 from inpainting.paper.baselines import proximal_gradient, singular_value_projection, tensor_train

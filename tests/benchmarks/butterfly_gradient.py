@@ -12,7 +12,7 @@ import optax
 
 from inpainting import CircuitTransform, TrainingDiverged, load_transform, recover, train_transform
 from inpainting.files import image_paths
-from inpainting.files.folders import read_images
+from inpainting.files.folders.complete import read_images
 from inpainting.images.pixels import Pixels
 from inpainting.training.data import validator
 from inpainting.transforms.recovery import budget_to_k

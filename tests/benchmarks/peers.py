@@ -13,8 +13,8 @@ from PIL import Image
 from skimage.restoration import inpaint_biharmonic
 
 from inpainting import inpaint
-from inpainting.files.samples import sample_photograph
-from inpainting.files.tables import read_table
+from inpainting.files.folders.samples import sample_photograph
+from inpainting.files.lists.tables import read_table
 from inpainting.images.masks import random_mask
 from inpainting.images.metrics import psnr
 from inpainting.images.patterns import PATTERNS

@@ -1,42 +1,96 @@
-"""EMD. Velox's and Berkeley's kinds are read, and Berkeley's is written."""
+"""EMD. Berkeley's kind is read as it is stored, and written. Velox's is read by RosettaSciIO."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-import tncircuit as tn
-from inpainting.files.calibration import as_lines
-from inpainting.files.formats import signals
-from inpainting.files.picture import Document, Picture
+import numpy as np
 
-KEEPS = {"calibration", "record", "description", "bands"}
+from inpainting.files.description.axis import Axis, as_lines
+from inpainting.files.description.signal import DataSet, Signal, check_size, told_apart
+from inpainting.files.formats import hdf5, rosetta
 
-_api = tn.import_extra("rsciio.emd", signals.EXTRA)
+KEEPS = {"calibration", "roles", "record", "description", "bands", "complex"}
+
 _GROUPS = ("microscope", "sample", "user", "comments")
+_ARRAYS = ("data", "datacube", "realslice", "diffractionslice")
 
 
-def read(path: Path) -> Document:
-    return signals.document_of(signals.read_signals("emd", path))
+def read(path: Path) -> DataSet:
+    with hdf5.h5py.File(path) as file:
+        groups = [
+            g
+            for g in hdf5.items_of(file)
+            if "emd_group_type" in g.attrs and isinstance(g, hdf5.h5py.Group)
+        ]
+        arrays: list[Any] = [
+            next((group[name] for name in _ARRAYS if name in group), None) for group in groups
+        ]
+        arrays = [a for a in arrays if isinstance(a, hdf5.h5py.Dataset) and a.dtype.kind in "biufc"]
+        if images := [array for array in arrays if array.ndim > 1]:
+            check_size([sum(array.size for array in images)])
+            signals = told_apart(
+                [_signal(file, array, number) for number, array in enumerate(images)]
+            )
+            places = {number: array.name for number, array in enumerate(images)}
+            extras = ["the signals that are not images"] * (len(images) < len(arrays))
+            return DataSet(signals, hdf5.rewriter(path, places), extras)
+    return rosetta.data_set_of(rosetta.read_entries("emd", path))
 
 
-def cannot_hold(picture: Picture) -> str | None:
-    scales = picture.calibration.along(str(picture.axes)) if picture.calibration else []
-    return "an axis of uneven steps" if any(scale.places for scale in scales) else None
+def cannot_hold(signal: Signal) -> None:
+    return None
 
 
-def write(picture: Picture, path: Path, suffix: str) -> None:
+def write_all(signals: Sequence[Signal], path: Path) -> None:
     """The format has a few flat groups of metadata, so all else goes into its comments."""
-    signal = signals.signal_of(picture)
-    original = signal["original_metadata"]
-    groups = {name: dict(original.pop(name)) for name in _GROUPS if _is_flat(original.get(name))}
-    rest = {"metadata": signal["metadata"], "original_metadata": original}
-    groups.setdefault("comments", {})["metadata"] = "\n".join(as_lines(rest))
-    metadata = {
-        "General": {"title": signal["metadata"]["General"]["title"].replace("/", "-")},
-        "Signal": {k: v for k, v in signal["metadata"]["Signal"].items() if _is_flat({k: v})},
-    }
-    _api.file_writer(str(path), signal | {"metadata": metadata, "original_metadata": groups})
+    with hdf5.h5py.File(path, "w") as file:
+        file.attrs.update(version_major=0, version_minor=2)
+        parent, groups = file.create_group("signals"), {n: file.create_group(n) for n in _GROUPS}
+        for signal in signals:
+            entry = rosetta.entry_of(signal)
+            group = parent.create_group(name := hdf5.unused(parent, signal.name))
+            # RosettaSciIO reverses the axes of an array of any other name. Others look for data.
+            group.attrs["emd_group_type"], group["datacube"] = 1, entry["data"]
+            group["data"] = hdf5.h5py.SoftLink(group["datacube"].name)
+            for number, own in enumerate(entry["axes"], 1):
+                axis = rosetta.axis_of(own)
+                dim = group.create_dataset(f"dim{number}", data=hdf5.places_of(axis))
+                dim.attrs.update(name=axis.name, units=axis.units or "", navigate=axis.is_navigated)
+            original = entry["original_metadata"]
+            for key in _GROUPS:
+                if _is_flat(original.get(key)):
+                    groups[key].attrs.update(original.pop(key))
+            rest = {"metadata": entry["metadata"], "original_metadata": original}
+            key = "metadata" if len(signals) == 1 else f"metadata of {name}"
+            groups["comments"].attrs[key] = (
+                "\n".join(as_lines(rest)).encode(errors="replace").decode()
+            )
+
+
+def _signal(file: Any, array: Any, number: int) -> Signal:
+    group, first = array.parent, int("dim0" not in array.parent)
+    axes = [_axis(group.get(f"dim{first + at}"), size) for at, size in enumerate(array.shape)]
+    original = {name: dict(file[name].attrs) for name in _GROUPS if name in file}
+    original["signal"] = {k: v for k, v in group.attrs.items() if k != "emd_group_type"}
+    name = group.name.rpartition("/")[2]
+    record = {"metadata": {"General": {"title": name}}, "original_metadata": original}
+    return rosetta.labelled(array[()], axes).changed(name=name, number=number, record=record)
+
+
+def _axis(dim: Any, size: int) -> Axis:
+    if dim is None:
+        return Axis()
+    name, units = (hdf5.text_of(dim.attrs.get(key)) for key in ("name", "units"))
+    if units and (parts := re.findall(r"\[(.*?)\]", units)):  # As in [n_m].
+        units = " ".join(parts).replace("u_m", "µm").replace("_", "") or None
+    is_navigated = bool(dim.attrs["navigate"]) if "navigate" in dim.attrs else None
+    return hdf5.along(dim[()], name, units, size)._replace(is_navigated=is_navigated)
 
 
 def _is_flat(group: object) -> bool:
-    return isinstance(group, dict) and not any(
-        isinstance(v, dict) or v is None for v in group.values()
+    return isinstance(group, dict) and all(
+        isinstance(value, str) or np.asarray(value).dtype.kind in "biufS"
+        for value in group.values()
     )

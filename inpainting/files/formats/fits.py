@@ -4,7 +4,6 @@ A file is written again by splicing new data into its own bytes, so that nothing
 """
 
 import bz2
-import dataclasses
 import gzip
 import io
 import lzma
@@ -17,10 +16,10 @@ from typing import Any
 import numpy as np
 
 import tncircuit as tn
-from inpainting.files import no_data
-from inpainting.files.calibration import as_lines
+from inpainting.files.description import no_data
+from inpainting.files.description.axis import as_lines
+from inpainting.files.description.signal import DataSet, Refused, Signal, check_size
 from inpainting.files.formats import fits_checksums
-from inpainting.files.picture import Document, Picture, Refused, check_size
 from inpainting.images.pixels import Pixels, cast_like
 
 fits = tn.import_extra("astropy.io.fits", "fits")
@@ -43,67 +42,73 @@ _AUXILIARY = re.compile(
 _STRUCTURE = re.compile(r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|")
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> DataSet:
     content = _unpacked(path)
     with warnings.catch_warnings(action="ignore"):
         content = _whole(content)
         with _opened(content) as units:
             shapes = {n: unit.shape for n, unit in enumerate(units) if unit.is_image}
             check_size([sum(int(np.prod(shape, dtype=object)) for shape in shapes.values())])
-            found = [_picture(units[n], n) for n in shapes]
-            pictures = [picture for picture in found if picture is not None]
+            found = [_signal(units[n], n) for n in shapes]
+            signals = [signal for signal in found if signal is not None]
             keywords = {key for unit in units for key in unit.header}
             others = sum(unit.size > 0 for unit in units) > 1
-    if not any(shapes[picture.number] for picture in pictures):
+    if not any(shapes[signal.number] for signal in signals):
         raise Refused(
             "holds only tables or arrays of one axis: give a FITS file with a two-dimensional array"
         )
-    if any(picture.name == "SCI" for picture in pictures):
-        pictures = [
-            dataclasses.replace(p, is_science=p.is_science and p.name in ("SCI", "PRIMARY"))
-            for p in pictures
+    if any(signal.name == "SCI" for signal in signals):
+        signals = [
+            p.changed(is_science=p.is_science and p.name in ("SCI", "PRIMARY")) for p in signals
         ]
 
-    def rewrite(changed: Sequence[Picture], target: Path, suffix: str) -> list[str]:
+    def rewrite(changed: Sequence[Signal], target: Path, suffix: str) -> list[str]:
         with warnings.catch_warnings(action="ignore"):
             _save(_spliced(content, changed, suffix.endswith(".fz")), target, suffix)
         return []
 
     extras = ["the FITS header"] * (not all(map(_STRUCTURE.fullmatch, keywords)))
-    return Document(pictures, rewrite, extras + ["the division into FITS units"] * others)
+    return DataSet(signals, rewrite, extras + ["the division into FITS units"] * others)
 
 
-def cannot_hold(picture: Picture) -> str | None:
-    dtype = picture.pixels.dtype.name
+def cannot_hold(signal: Signal) -> str | None:
+    dtype = signal.pixels.dtype.name
     return f"{dtype} values" if dtype in ("bool", "float16", "float128") else None
 
 
-def write(picture: Picture, path: Path, suffix: str) -> None:
+def write(signal: Signal, path: Path, suffix: str) -> None:
     # Programs take the last two axes as the image, so channels go before them.
-    pixels = picture.arranged("pcyx")
-    gaps = dataclasses.replace(picture, pixels=picture.own_gaps).arranged("pcyx")
+    pixels = signal.arranged("pcyx")
+    gaps = signal.changed(pixels=signal.own_gaps).arranged("pcyx")
     unit = fits.PrimaryHDU(np.where(gaps, np.nan, pixels) if pixels.dtype.kind == "f" else pixels)
-    if gaps.any() and picture.no_data and pixels.dtype.kind != "f":
-        unit.header["BLANK"] = int(picture.no_data[0]) - int(unit.header.get("BZERO", 0))
-    _describe(picture, unit.header)
+    if gaps.any() and signal.no_data and pixels.dtype.kind != "f":
+        unit.header["BLANK"] = int(signal.no_data[0]) - int(unit.header.get("BZERO", 0))
+    _describe(signal, unit.header)
     unit.writeto(buffer := io.BytesIO())
     content = buffer.getvalue()
     if suffix.endswith(".fz"):
-        content = _spliced(content, [Picture(unit.data, None)], compress=True)
+        content = _spliced(content, [Signal.of(unit.data, None)], compress=True)
     _save(content, path, suffix)
 
 
-def _describe(picture: Picture, header: Any) -> None:
+def _describe(signal: Signal, header: Any) -> None:
     def plain(text: str) -> str:
         text = text.replace("µ", "u").replace("μ", "u").replace("Å", "Angstrom")
         return "".join(letter if " " <= letter <= "~" else "?" for letter in text)
 
-    axes = picture.arranged_axes("pcyx")
-    scales = picture.calibration.along(axes) if picture.calibration else []
-    lines = list(as_lines(picture.record or {}))
+    scales = signal.arranged_axes("pcyx") if signal.is_calibrated else []
+    lines = list(as_lines(signal.metadata.record or {}))
     for number, scale in enumerate(reversed(scales), 1):
         if scale.places:
-            lines += as_lines({f"axis {number}": scale._asdict()})
+            lines += as_lines(
+                {
+                    f"axis {number}": {
+                        "name": scale.name,
+                        "units": scale.units,
+                        "places": scale.places,
+                    }
+                }
+            )
             continue
         cards = {"CRPIX": 1.0, "CRVAL": scale.offset, "CDELT": scale.step}
         texts = {"CUNIT": plain(scale.units or ""), "CNAME": plain(scale.name or "")}
@@ -148,7 +153,7 @@ def _opened(content: bytes, **options: bool) -> Any:
     return fits.open(io.BytesIO(content), ignore_missing_end=True, **options)
 
 
-def _picture(unit: Any, number: int) -> Picture | None:
+def _signal(unit: Any, number: int) -> Signal | None:
     header, name = unit.header, unit.name.upper()
     if len(unit.shape) >= 2 and all(unit.shape):
         stored = np.array(unit.data)
@@ -165,7 +170,7 @@ def _picture(unit: Any, number: int) -> Picture | None:
         pixels[marked] = np.nan
     elif blank is not None:
         values = _physical(np.array([blank], stored.dtype), header).tolist()
-    return Picture(
+    return Signal.of(
         pixels,
         "p" * (stored.ndim - 2) + "yx",
         marked=marked,
@@ -184,20 +189,20 @@ def _blank(header: Any, dtype: np.dtype[Any]) -> int | None:
     return int(blank) if np.iinfo(dtype).min <= blank <= np.iinfo(dtype).max else None
 
 
-def _spliced(content: bytes, pictures: Sequence[Picture], compress: bool) -> bytes:
+def _spliced(content: bytes, signals: Sequence[Signal], compress: bool) -> bytes:
     parts, done = [], 0
     with _opened(content) as units, _opened(content, disable_image_compression=True) as raw:
-        for picture in pictures:
-            unit, place = units[picture.number], raw.fileinfo(picture.number)
+        for signal in signals:
+            unit, place = units[signal.number], raw.fileinfo(signal.number)
             start, middle = place["hdrLoc"], place["datLoc"]
             old = np.array(unit.data)
-            stored = _stored(picture.pixels, unit.header, old)
+            stored = _stored(signal.pixels, unit.header, old)
             is_tiled = isinstance(unit, fits.CompImageHDU)
             if stored.tobytes() == old.tobytes() and (is_tiled or not compress):
                 continue
             if is_tiled or compress:
-                has_sums = any(key in raw[picture.number].header for key in _SUMS)
-                new = _compressed(unit, stored, has_sums, is_first=picture.number == 0)
+                has_sums = any(key in raw[signal.number].header for key in _SUMS)
+                new = _compressed(unit, stored, has_sums, is_first=signal.number == 0)
             else:
                 data = stored.astype(stored.dtype.newbyteorder(">")).tobytes()
                 new = fits_checksums.renewed(

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from inpainting.files.appearance import upright_xmp
+from inpainting.files.description.appearance import upright_xmp
+from inpainting.files.description.signal import DataSet, Refused, Signal
 from inpainting.files.formats import raster
-from inpainting.files.picture import Document, Picture, Refused
 
 KEEPS = {"icc_profile", "dpi", "exif", "xmp"}
 DPI_RANGE = 1, 65535
@@ -19,7 +19,7 @@ _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MOST_SEGMENT_BYTES = 65500
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> DataSet:
     content = path.read_bytes()
     segments, _ = _split(content)
     if depths := [s[4] for s in segments if s[1] in _FRAMES and s[4] != 8]:
@@ -32,8 +32,8 @@ def read(path: Path) -> Document:
     if raster.orientation_of(image) > 4:
         kept = [s[:12] + s[14:16] + s[12:14] + s[16:] if s[4:9] == b"JFIF\0" else s for s in kept]
 
-    def rewrite(pictures: Sequence[Picture], target: Path, suffix: str) -> list[str]:
-        own, pixels = _split(raster.encoded(pictures[0], "JPEG", (), **_OPTIONS))
+    def rewrite(signals: Sequence[Signal], target: Path, suffix: str) -> list[str]:
+        own, pixels = _split(raster.encoded(signals[0], "JPEG", (), **_OPTIONS))
         tables = [segment for segment in own if not _is_metadata(segment)]
         target.write_bytes(b"".join([content[:2], *kept, *tables, pixels]))
         return [f"not carried over: {name}" for name in further]
@@ -43,17 +43,17 @@ def read(path: Path) -> Document:
         for s in kept
         if not s[4:].startswith((b"JFIF", b"Exif", b"ICC_PROFILE", b"http://ns.adobe.com/xap/"))
     ]
-    return Document([raster.picture_of(image, is_lossy=True)], rewrite, extras + further)
+    return DataSet([raster.signal_of(image, is_lossy=True)], rewrite, extras + further)
 
 
-def cannot_hold(picture: Picture) -> str | None:
-    if max(len(picture.exif or b""), len(picture.xmp or b"")) > _MOST_SEGMENT_BYTES:
+def cannot_hold(signal: Signal) -> str | None:
+    if max(len(signal.metadata.exif or b""), len(signal.metadata.xmp or b"")) > _MOST_SEGMENT_BYTES:
         return "so much EXIF or XMP"
-    return raster.cannot_hold(picture, ("L", "RGB", "CMYK"), 65500)
+    return raster.cannot_hold(signal, ("L", "RGB", "CMYK"), 65500)
 
 
-def write(picture: Picture, path: Path, suffix: str) -> None:
-    path.write_bytes(raster.encoded(picture, "JPEG", KEEPS, **_OPTIONS))
+def write(signal: Signal, path: Path, suffix: str) -> None:
+    path.write_bytes(raster.encoded(signal, "JPEG", KEEPS, **_OPTIONS))
 
 
 def _split(content: bytes) -> tuple[list[bytes], bytes]:

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from inpainting.files.picture import Document, Picture, Refused, check_size
+from inpainting.files.description.signal import DataSet, Refused, Signal, check_size
 
-KEEPS: set[str] = set()
+KEEPS = {"complex"}
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> DataSet:
     # Mapping checks the header against the file's length before anything is allocated.
     try:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -21,19 +21,19 @@ def read(path: Path) -> Document:
     check_size(mapped.shape)
     order = np.asfortranarray if np.isfortran(mapped) else np.ascontiguousarray
 
-    def rewrite(pictures: Sequence[Picture], target: Path, suffix: str) -> list[str]:
-        _save(order(pictures[0].pixels), target)
+    def rewrite(signals: Sequence[Signal], target: Path, suffix: str) -> list[str]:
+        _save(order(signals[0].pixels), target)
         return []
 
-    return Document([Picture(np.array(mapped), None)], rewrite)
+    return DataSet([Signal.of(np.array(mapped), None)], rewrite)
 
 
-def cannot_hold(picture: Picture) -> None:
+def cannot_hold(signal: Signal) -> None:
     return None
 
 
-def write(picture: Picture, path: Path, suffix: str) -> None:
-    _save(np.ascontiguousarray(picture.pixels), path)
+def write(signal: Signal, path: Path, suffix: str) -> None:
+    _save(np.ascontiguousarray(signal.pixels), path)
 
 
 def _save(array: np.ndarray, path: Path) -> None:

@@ -1,6 +1,5 @@
 """PNG at any depth. A PNG's own chunks are carried over byte for byte."""
 
-import dataclasses
 import io
 import struct
 import zlib
@@ -10,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, PngImagePlugin
 
+from inpainting.files.description.signal import DataSet, Signal, packed_rows
 from inpainting.files.formats import raster
-from inpainting.files.picture import Document, Picture, packed_rows
 from inpainting.images.pixels import Pixels
 
 KEEPS = {"icc_profile", "dpi", "exif", "xmp", "description"}
@@ -20,7 +19,7 @@ DPI_RANGE = 0.1, 2**31 * 0.0254
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _XMP, _DESCRIPTION, _RAW_EXIF = "XML:com.adobe.xmp", "Description", "Raw profile type exif"
 _TEXT = (b"tEXt", b"zTXt", b"iTXt")
-# What a Picture holds, by the name of a chunk or of its text. A turn changes the second group.
+# What a Signal holds, by the name of a chunk or of its text. A turn changes the second group.
 _UNDERSTOOD = {"IHDR", "PLTE", "tRNS", "IDAT", "IEND", "iCCP", _DESCRIPTION}
 _ORIENTED = {"eXIf", "pHYs", _XMP, _RAW_EXIF}
 # These hold offsets into the old pixels, or sign them.
@@ -29,7 +28,7 @@ _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
 _PALETTE = 3
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> DataSet:
     content = path.read_bytes()
     chunks, trailer = _chunks(content)
     image, (depth, colour_type) = raster.opened(content, "PNG"), chunks[0][16:18]
@@ -42,16 +41,15 @@ def read(path: Path) -> Document:
     else:
         pixels = np.array(image)
         pixels = pixels // (255 // (2**depth - 1)) if 1 < depth < 8 and not is_indexed else pixels
-    picture = raster.picture_of(image, pixels)
-    palette, key = picture.palette, None
+    signal = raster.signal_of(image, pixels)
+    palette, key = signal.look.palette, None
     for data in (chunk[8:-4] for chunk in chunks if _name(chunk) == "tRNS"):
         if palette is not None:
             opacity = data.ljust(len(palette), b"\xff")[: len(palette)]
             palette = np.column_stack([palette, np.frombuffer(opacity, np.uint8)])
-        elif picture.alpha is None:
+        elif signal.look.alpha is None:
             key = tuple(int(value) % 2**depth for value in np.frombuffer(data, ">u2"))
-    picture = dataclasses.replace(
-        picture,
+    signal = signal.changed(
         palette=palette,
         transparent_colour=key,
         bits=depth if depth < 8 and pixels.dtype != bool else None,
@@ -62,26 +60,26 @@ def read(path: Path) -> Document:
     kept = [chunk for chunk in chunks if _name(chunk) not in {"IHDR", "IDAT", *_STALE, *renewed}]
     ahead = sum(chunk in kept for chunk in chunks[: names.index("IDAT")])
 
-    def rewrite(pictures: Sequence[Picture], target: Path, suffix: str) -> list[str]:
-        header, data = _encoded(pictures[0].pages[0], depth, colour_type)
-        upright = [c for c in _metadata(pictures[0]) if _name(c) in renewed] if renewed else []
+    def rewrite(signals: Sequence[Signal], target: Path, suffix: str) -> list[str]:
+        header, data = _encoded(signals[0].pages[0], depth, colour_type)
+        upright = [c for c in _metadata(signals[0]) if _name(c) in renewed] if renewed else []
         parts = [_SIGNATURE, header, *kept[:ahead], *upright, *data, *kept[ahead:], trailer]
         target.write_bytes(b"".join(parts))
         return [f"not carried over: the chunk {name}" for name in names if name in _STALE]
 
     extras = [f"the chunk {name}" for name in names if name not in _UNDERSTOOD | _ORIENTED]
-    return Document([picture], rewrite, extras)
+    return DataSet([signal], rewrite, extras)
 
 
-def cannot_hold(picture: Picture) -> str | None:
-    return raster.cannot_hold(picture, ("1", "L", "LA", "RGB", "RGBA"), deep=True)
+def cannot_hold(signal: Signal) -> str | None:
+    return raster.cannot_hold(signal, ("1", "L", "LA", "RGB", "RGBA"), deep=True)
 
 
-def write(picture: Picture, path: Path, suffix: str) -> None:
-    page = picture.pages[0]
+def write(signal: Signal, path: Path, suffix: str) -> None:
+    page = signal.pages[0]
     depth = 1 if page.dtype == bool else 8 * page.itemsize
     header, data = _encoded(page, depth, _COLOUR_TYPES[page.shape[2]])
-    path.write_bytes(b"".join([_SIGNATURE, header, *_metadata(picture), *data, _chunk(b"IEND")]))
+    path.write_bytes(b"".join([_SIGNATURE, header, *_metadata(signal), *data, _chunk(b"IEND")]))
 
 
 def _encoded(page: Pixels, depth: int, colour_type: int) -> tuple[bytes, list[bytes]]:
@@ -95,14 +93,14 @@ def _encoded(page: Pixels, depth: int, colour_type: int) -> tuple[bytes, list[by
     return _chunk(b"IHDR", header), [chunk for chunk in chunks if _name(chunk) == "IDAT"]
 
 
-def _metadata(picture: Picture) -> list[bytes]:
+def _metadata(signal: Signal) -> list[bytes]:
     """The chunks that Pillow writes for it into a file of one pixel."""
     text = PngImagePlugin.PngInfo()
-    if picture.xmp:
-        text.add_itxt(_XMP, picture.xmp.decode(errors="replace"))
-    if picture.description:
-        text.add_text(_DESCRIPTION, picture.description)
-    options = raster.metadata(picture, KEEPS)
+    if signal.metadata.xmp:
+        text.add_itxt(_XMP, signal.metadata.xmp.decode(errors="replace"))
+    if signal.metadata.description:
+        text.add_text(_DESCRIPTION, signal.metadata.description)
+    options = raster.metadata(signal, KEEPS)
     Image.new("L", (1, 1)).save(donor := io.BytesIO(), "PNG", pnginfo=text, **options)
     return [chunk for chunk in _chunks(donor.getvalue())[0] if chunk[4:5] != b"I"]
 

@@ -1,6 +1,5 @@
 """What PNG, JPEG, BMP and WebP share: one page, read and written through Pillow."""
 
-import dataclasses
 import io
 import struct
 import threading
@@ -11,8 +10,8 @@ from typing import Any
 import numpy as np
 from PIL import ExifTags, Image
 
-from inpainting.files.appearance import upright_xmp
-from inpainting.files.picture import Picture, Refused, check_size, turned
+from inpainting.files.description.appearance import upright_xmp
+from inpainting.files.description.signal import Refused, Signal, check_size, turned
 from inpainting.images.pixels import Pixels
 
 EXIF_START = b"Exif\0\0"
@@ -41,7 +40,7 @@ def orientation_of(image: Image.Image) -> int:
     return int(orientation) if orientation in range(1, 9) else 1
 
 
-def picture_of(image: Image.Image, pixels: Pixels | None = None, **facts: Any) -> Picture:
+def signal_of(image: Image.Image, pixels: Pixels | None = None, **facts: Any) -> Signal:
     """The image turned upright, with metadata that no longer asks for a turn."""
     pixels = np.array(image) if pixels is None else pixels
     pixels = pixels.view(np.uint8) != 0 if pixels.dtype == bool else pixels
@@ -57,7 +56,7 @@ def picture_of(image: Image.Image, pixels: Pixels | None = None, **facts: Any) -
         entries = np.reshape(image.getpalette() or [], (-1, 3))
         palette[: len(entries)] = entries
         palette = palette[: max(len(entries), int(pixels.max()) + 1)]
-    picture = Picture(
+    signal = Signal.of(
         turned(pixels[None], orientation)[0],
         "yxc"[: pixels.ndim],
         colour="cmyk" if image.mode == "CMYK" else "rgb" if channels > 2 else "grey",
@@ -68,7 +67,7 @@ def picture_of(image: Image.Image, pixels: Pixels | None = None, **facts: Any) -
         exif=upright_exif(EXIF_START + exif.removeprefix(EXIF_START)) if exif else None,
         xmp=upright_xmp(xmp) if xmp else None,
     )
-    return dataclasses.replace(picture, **facts)
+    return signal.changed(**facts)
 
 
 def upright_exif(exif: bytes) -> bytes:
@@ -87,45 +86,45 @@ def upright_exif(exif: bytes) -> bytes:
 
 
 def cannot_hold(
-    picture: Picture, modes: Collection[str], longest: int = 2**31, deep: bool = False
+    signal: Signal, modes: Collection[str], longest: int = 2**31, deep: bool = False
 ) -> str | None:
-    pages, height, width, channels = picture.pages.shape
-    dtype = picture.pixels.dtype.name
+    pages, height, width, channels = signal.pages.shape
+    dtype = signal.pixels.dtype.name
     if pages > 1:
         return f"a stack of {pages} pages"
     if dtype not in ("bool", "uint8") and not (deep and dtype == "uint16"):
         return f"{dtype} values"
-    if picture.colour not in (None, "grey", "rgb", "cmyk", "bands", "channels"):
-        return f"{picture.colour} colours"
-    if _mode(picture) not in modes:
-        return "CMYK" if picture.colour == "cmyk" else f"{channels} channel(s) of {dtype}"
-    if _mode(picture) in ("LA", "RGBA") and picture.colour and picture.alpha != channels - 1:
+    if signal.look.colour not in (None, "grey", "rgb", "cmyk", "bands", "channels"):
+        return f"{signal.look.colour} colours"
+    if _mode(signal) not in modes:
+        return "CMYK" if signal.look.colour == "cmyk" else f"{channels} channel(s) of {dtype}"
+    if _mode(signal) in ("LA", "RGBA") and signal.look.colour and signal.look.alpha != channels - 1:
         return f"{channels} channels of which the last is not alpha"
     return f"a side of over {longest} pixels" if max(height, width) > longest else None
 
 
-def encoded(picture: Picture, kind: str, keeps: Collection[str], **options: Any) -> bytes:
-    pixels = np.ascontiguousarray(picture.pages[0])
-    if picture.colour == "cmyk":
+def encoded(signal: Signal, kind: str, keeps: Collection[str], **options: Any) -> bytes:
+    pixels = np.ascontiguousarray(signal.pages[0])
+    if signal.look.colour == "cmyk":
         image = Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
     else:
         image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    if picture.palette is not None:
-        image.putpalette(picture.palette.tobytes())
-    image.save(buffer := io.BytesIO(), kind, **metadata(picture, keeps), **options)
+    if signal.look.palette is not None:
+        image.putpalette(signal.look.palette.tobytes())
+    image.save(buffer := io.BytesIO(), kind, **metadata(signal, keeps), **options)
     return buffer.getvalue()
 
 
-def metadata(picture: Picture, keeps: Collection[str]) -> dict[str, Any]:
+def metadata(signal: Signal, keeps: Collection[str]) -> dict[str, Any]:
     """As arguments of Pillow's `save`."""
     names = [name for name in ("icc_profile", "dpi", "exif", "xmp") if name in keeps]
-    return {name: value for name in names if (value := getattr(picture, name))}
+    return {name: value for name in names if (value := getattr(signal.metadata, name))}
 
 
-def _mode(picture: Picture) -> str | None:
-    channels = picture.pages.shape[3]
-    if picture.pixels.dtype == bool:
+def _mode(signal: Signal) -> str | None:
+    channels = signal.pages.shape[3]
+    if signal.pixels.dtype == bool:
         return "1" if channels == 1 else None
-    if picture.colour == "cmyk" or picture.palette is not None:
+    if signal.look.colour == "cmyk" or signal.look.palette is not None:
         return {1: "P", 4: "CMYK"}.get(channels)
     return {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}.get(channels)

@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from inpainting.files import no_data
+from inpainting.files.description import no_data
+from inpainting.files.description.axis import lettered
+from inpainting.files.description.signal import DataSet, Signal, check_size
 from inpainting.files.formats import tiff_calibration, tiff_overviews, tiff_pages, tiff_patch
 from inpainting.files.formats.tiff_pages import NO_DATA_TAG, Plane, Stack
-from inpainting.files.picture import Document, Picture, check_size
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
-KEEPS = {"icc_profile", "dpi", "xmp", "description", "bands", "calibration", "record"}
+KEEPS = {"icc_profile", "dpi", "xmp", "description", "bands", "calibration", "record", "complex"}
 DPI_RANGE = 1e-9, 2**32 - 1
 
 _COLOURS = {2: "rgb", 5: "cmyk", 6: "YCbCr", 8: "Lab", 9: "ICC Lab", 10: "ITU Lab"}
 _UNITS_PER_INCH = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}
 _LOSSY = (6, 7, 33003, 33005, 33007, 34712, 34892, 50001, 50002)
 _ORIENTATION, _X_RESOLUTION, _EXTRA_SAMPLES, _XMP, _GDAL_METADATA = 274, 282, 338, 700, 42112
-# The tags of the layout, and those that a Picture holds.
+# The tags of the layout, and those that a signal holds.
 _UNDERSTOOD = {
     *(254, 255, 256, 257, 258, 259, 262, 266, 270, 273, 274, 277, 278, 279, 282, 283, 284, 292),
     *(293, 296, 297, 317, 320, 322, 323, 324, 325, 330, 332, 338, 339, 347, 529, 530, 531, 532),
@@ -31,54 +32,69 @@ _UNDERSTOOD = {
 }
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> DataSet:
     status = path.stat()
     with tiff_pages.opened(path) as file:
         pages = tiff_pages.all_pages(file)
         stacks = _stacks(file, pages)
         check_size([sum(plane.page.size for stack in stacks for plane in stack.planes)])
-        pictures = [_picture(stack, number, path) for number, stack in enumerate(stacks)]
+        signals = [_signal(stack, number, path) for number, stack in enumerate(stacks)]
         extras = list(_extras(pages, stacks))
         can_patch = tiff_patch.can_patch(file, pages)
 
-    def rewrite(changed: Sequence[Picture], target: Path, suffix: str) -> list[str]:
+    def rewrite(changed: Sequence[Signal], target: Path, suffix: str) -> list[str]:
         shutil.copyfile(path, target)
         if (path.stat().st_mtime_ns, path.stat().st_size) != (status.st_mtime_ns, status.st_size):
             raise ValueError(f"{path} changed while it was filled: run the command again")
         return _rewritten(path, changed, target)
 
-    return Document(pictures, rewrite if can_patch else None, extras)
+    return DataSet(signals, rewrite if can_patch else None, extras)
 
 
-def cannot_hold(picture: Picture) -> str | None:
-    return "float128 values" if picture.pixels.itemsize > 8 else None
+def cannot_hold(signal: Signal) -> str | None:
+    return "float128 values" if signal.pixels.real.itemsize > 8 else None
 
 
-def write(picture: Picture, path: Path, suffix: str) -> None:
-    axes = str(picture.with_axes(None).axes)
-    tags: list[Any] = [(_XMP, "B", len(picture.xmp), picture.xmp, True)] if picture.xmp else []
-    if picture.no_data and picture.own_gaps.any():
-        tags.append((NO_DATA_TAG, "s", 0, repr(picture.no_data[0]), False))
-    if tiff_calibration.as_hyperstack(picture):
-        stack = tiff_calibration.hyperstack_options(picture)
+def write(signal: Signal, path: Path, suffix: str) -> list[str]:
+    axes = str(signal.with_axes(None).letters)
+    tags: list[Any] = (
+        [(_XMP, "B", len(signal.metadata.xmp), signal.metadata.xmp, True)]
+        if signal.metadata.xmp
+        else []
+    )
+    if signal.no_data and signal.own_gaps.any():
+        tags.append((NO_DATA_TAG, "s", 0, repr(signal.no_data[0]), False))
+    is_ome = suffix.startswith(".ome") and tiff_calibration.is_plain_stack(signal)
+    if is_ome or (signal.is_calibrated and tiff_calibration.is_plain_stack(signal)):
+        stack = (tiff_calibration.ome_options if is_ome else tiff_calibration.hyperstack_options)(
+            signal
+        )
         stack["extratags"] += tags
-        tifffile.imwrite(path, picture.arranged("pcyx"), iccprofile=picture.icc_profile, **stack)
-        return
-    samples = picture.pages.shape[3]
+        tifffile.imwrite(
+            path, signal.arranged("pcyx"), iccprofile=signal.metadata.icc_profile, **stack
+        )
+        return tiff_calibration.unsaid(signal, stack)
+    samples = signal.pages.shape[3]
     is_planar = samples > 1 and axes.endswith("cyx")
-    pixels = picture.arranged("pcyx" if is_planar else "pyxc")
+    pixels = signal.arranged("pcyx" if is_planar else "pyxc")
     pixels = pixels[..., 0] if samples == 1 and "c" in axes else pixels
-    colour = picture.colour or ("rgb" if samples in (3, 4) else None)
+    colour = signal.look.colour or ("rgb" if samples in (3, 4) else None)
     photometric = next((code for code, name in _COLOURS.items() if name == colour), 1)
-    options: dict[str, Any] = {"photometric": photometric, "iccprofile": picture.icc_profile}
+    options: dict[str, Any] = {
+        "photometric": photometric,
+        "iccprofile": signal.metadata.icc_profile,
+    }
     if samples > 1:
         first_extra = {1: 1, 5: 4}.get(photometric, 3)
         options["planarconfig"] = "separate" if is_planar else "contig"
-        options["extrasamples"] = [2 * (n == picture.alpha) for n in range(first_extra, samples)]
-    if picture.dpi:
-        options |= {"resolution": picture.dpi, "resolutionunit": "INCH"}
-    options |= tiff_calibration.plain_options(picture)
+        options["extrasamples"] = [
+            2 * (n == signal.look.alpha) for n in range(first_extra, samples)
+        ]
+    if signal.metadata.dpi:
+        options |= {"resolution": signal.metadata.dpi, "resolutionunit": "INCH"}
+    options |= tiff_calibration.plain_options(signal)
     tifffile.imwrite(path, pixels, extratags=tags, **options)
+    return tiff_calibration.unsaid(signal, options)
 
 
 def _stacks(file: Any, pages: list[Any]) -> list[Stack]:
@@ -122,7 +138,7 @@ def _photometric(page: Any) -> int:
     return 2 if tiff_patch.is_decoded_to_rgb(page) else int(page.photometric)
 
 
-def _picture(stack: Stack, number: int, path: Path) -> Picture:
+def _signal(stack: Stack, number: int, path: Path) -> Signal:
     page = stack.planes[0].page
     photometric, samples, is_imagej = (
         _photometric(page),
@@ -147,9 +163,9 @@ def _picture(stack: Stack, number: int, path: Path) -> Picture:
     orientation = page.tags.valueof(_ORIENTATION)
     is_tifffiles = page.software.startswith("tifffile") and pixels.dtype == bool
     axes = "".join({"Y": "y", "X": "x", channel: "c"}.get(letter, "p") for letter in letters)
-    return Picture(
-        pixels.reshape(stack.shape),
-        axes,
+    return Signal(
+        pixels.reshape(stack.shape), lettered(axes, tiff_calibration.read_axes(page, letters))
+    ).changed(
         colour=colour,
         alpha=alpha if alpha and "S" in letters else None,
         is_premultiplied=bool(alpha) and 1 in page.extrasamples and photometric != 3,
@@ -164,10 +180,10 @@ def _picture(stack: Stack, number: int, path: Path) -> Picture:
         icc_profile=page.iccprofile,
         dpi=(resolution[0] * scale, resolution[1] * scale) if scale and has_dpi else None,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp and bytes(xmp),
-        description=None if page.is_shaped else page.description or None,
-        calibration=tiff_calibration.read_calibration(page, axes.count("p")),
+        description=None if page.is_shaped or page.parent.is_ome else page.description or None,
+        record=tiff_calibration.ome_record(page.parent),
         number=number,
-        axis_names=letters,
+        has_known_indices=True,
     )
 
 
@@ -244,25 +260,25 @@ def _extras(pages: list[Any], stacks: list[Stack]) -> Iterator[str]:
     if first.is_shaped and set(first.parent.shaped_metadata[0]) - {"shape", "axes"}:
         yield "the description"
     is_understood = first.resolutionunit in _UNITS_PER_INCH or tuple(first.resolution) == (1, 1)
-    if not (is_understood or tiff_calibration.read_calibration(first, 0)):
+    if not (is_understood or tiff_calibration.read_axes(first, "X")[0].units):
         yield "the pixel size"
 
 
-def _rewritten(source: Path, pictures: Sequence[Picture], target: Path) -> list[str]:
+def _rewritten(source: Path, signals: Sequence[Signal], target: Path) -> list[str]:
     changes: list[tuple[Any, Pixels]] = []
     notes = []
     with tiff_pages.opened(source) as file, target.open("r+b") as copy:
         pages = tiff_pages.all_pages(file)
         stacks = _stacks(file, pages)
-        for picture in pictures:
-            planes = stacks[picture.number].planes
+        for signal in signals:
+            planes = stacks[signal.number].planes
             shape = (len(planes), *planes[0].page.shaped)
             values = _no_data_values(planes[0].page, source)
-            news, lefts = picture.pixels.reshape(shape), picture.own_gaps.reshape(shape)
+            news, lefts = signal.pixels.reshape(shape), signal.own_gaps.reshape(shape)
             for plane, new, left in zip(planes, news, lefts, strict=True):
                 filled = _changed(*_read_plane(plane, values, source), new, left)
                 if filled.any():
-                    derived, stale = tiff_overviews.updated(plane, picture, new, filled)
+                    derived, stale = tiff_overviews.updated(plane, signal, new, filled)
                     changes += [(plane.page, new), *derived]
                     notes += stale
         notes += tiff_patch.patch(copy, pages, changes)
@@ -275,7 +291,7 @@ def _changed(old: Pixels, marked: Mask, new: Pixels, left: Mask) -> Mask:
     changed: Mask = new != old
     changed |= marked
     changed[left] = False
-    return changed & ~np.isnan(new) if new.dtype.kind == "f" else changed
+    return changed & ~np.isnan(new) if new.dtype.kind in "fc" else changed
 
 
 def _verify(path: Path, changes: Sequence[tuple[Any, Pixels]]) -> None:
@@ -286,5 +302,5 @@ def _verify(path: Path, changes: Sequence[tuple[Any, Pixels]]) -> None:
             page = pages[old.offset]
             if old.is_contiguous and page.is_contiguous:  # Perhaps one with no tags of its own.
                 page.dataoffsets = old.dataoffsets
-            if not np.array_equal(tiff_pages.decoded(page)[0], pixels, pixels.dtype.kind == "f"):
+            if not np.array_equal(tiff_pages.decoded(page)[0], pixels, pixels.dtype.kind in "fc"):
                 raise ValueError("this TIFF's layout cannot be written back: write .npy or .fits")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from inpainting.files import no_data
+from inpainting.files.description import no_data
+from inpainting.files.description.signal import Signal
 from inpainting.files.formats.tiff_pages import Plane, decoded, is_mask
 from inpainting.files.formats.tiff_patch import is_decoded_to_rgb
-from inpainting.files.picture import Picture
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels, cast_like
 
@@ -25,7 +25,7 @@ def resampled(array: Pixels, shape: tuple[int, ...]) -> Pixels:
 
 
 def updated(
-    plane: Plane, picture: Picture, pixels: Pixels, filled: Mask
+    plane: Plane, signal: Signal, pixels: Pixels, filled: Mask
 ) -> tuple[list[tuple[Any, Pixels]], list[str]]:
     """The derived pages with their new pixels, and warnings of those that stay as they were."""
     changes, notes = [], []
@@ -42,7 +42,7 @@ def updated(
         if is_mask(page):
             new = np.where(touched, old.dtype.type((1 << page.bitspersample) - 1), old)
         else:
-            new = np.where(touched, _reduced(picture, pixels, page.shaped), old)
+            new = np.where(touched, _reduced(signal, pixels, page.shaped), old)
         if not np.array_equal(new, old):
             changes.append((page, new))
     return changes, notes
@@ -71,12 +71,12 @@ def _is_copy(page: Any, whole: Any) -> bool:
     return kind(page) == kind(whole) and is_same_shape and not is_other_subject
 
 
-def _reduced(picture: Picture, pixels: Pixels, shape: tuple[int, ...]) -> Pixels:
+def _reduced(signal: Signal, pixels: Pixels, shape: tuple[int, ...]) -> Pixels:
     nearest = resampled(pixels, shape)
-    if picture.palette is not None or picture.colour == "Lab" or picture.marked is not None:
+    if signal.look.palette is not None or signal.look.colour == "Lab" or signal.marked is not None:
         return nearest  # Indices, signed bytes and the values in gaps have no mean.
     means = cast_like(resampled(_box_means(pixels, shape), shape), pixels.dtype)
-    for value in picture.no_data:
+    for value in signal.no_data:
         means = np.where(no_data.matches(means, value), nearest, means)
     return means
 

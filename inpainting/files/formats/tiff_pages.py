@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from inpainting.files.picture import Refused
+from inpainting.files.description.signal import Refused
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 

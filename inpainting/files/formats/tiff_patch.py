@@ -13,8 +13,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
+from inpainting.files.description.signal import packed_rows
 from inpainting.files.formats.tiff_pages import segments
-from inpainting.files.picture import packed_rows
 from inpainting.images.pixels import Pixels
 
 # None, LZW, Deflate under its two numbers, PackBits, LZMA and Zstandard. Others become Deflate.

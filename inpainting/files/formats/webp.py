@@ -3,29 +3,29 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from inpainting.files.description.signal import DataSet, Refused, Signal
 from inpainting.files.formats import raster
-from inpainting.files.picture import Document, Picture, Refused
 
 KEEPS = {"icc_profile", "exif", "xmp"}
 
 _KNOWN_CHUNKS = {"VP8 ", "VP8L", "VP8X", "ALPH", "ICCP", "EXIF", "XMP ", "ANIM", "ANMF"}
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> DataSet:
     content = path.read_bytes()
     if content[8:12] != b"WEBP":
         raise Refused("is a RIFF file but no WebP image: convert it to TIFF")
     chunks = list(_chunk_names(content))
-    picture = raster.picture_of(raster.opened(content, "WEBP"), is_lossy="VP8L" not in chunks)
-    return Document([picture], extras=[f"the chunk {c}" for c in chunks if c not in _KNOWN_CHUNKS])
+    signal = raster.signal_of(raster.opened(content, "WEBP"), is_lossy="VP8L" not in chunks)
+    return DataSet([signal], extras=[f"the chunk {c}" for c in chunks if c not in _KNOWN_CHUNKS])
 
 
-def cannot_hold(picture: Picture) -> str | None:
-    return raster.cannot_hold(picture, ("L", "RGB", "RGBA"), 16383)
+def cannot_hold(signal: Signal) -> str | None:
+    return raster.cannot_hold(signal, ("L", "RGB", "RGBA"), 16383)
 
 
-def write(picture: Picture, path: Path, suffix: str) -> None:
-    path.write_bytes(raster.encoded(picture, "WEBP", KEEPS, lossless=True, exact=True))
+def write(signal: Signal, path: Path, suffix: str) -> None:
+    path.write_bytes(raster.encoded(signal, "WEBP", KEEPS, lossless=True, exact=True))
 
 
 def _chunk_names(content: bytes) -> Iterator[str]:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from inpainting.files import read_picture
-from inpainting.files.samples import sample_photograph
+from inpainting.files import read_signal
+from inpainting.files.folders.samples import sample_photograph
 from inpainting.images.masks import random_mask
 from inpainting.images.pixels import grey_crop
 from inpainting.paper.diagrams.panels import image_panels
@@ -25,7 +25,7 @@ def sample_under_every_method(results: Results) -> Figure:
     for sheet in results.main_sheets:
         path = sample_path(results.folder, sheet.method, results.size, results.rate)
         for score in results.best(sheet.method, split="sample").values():
-            panels[f"{sheet.method}, {score.psnr:.2f} dB"] = read_picture(path).pixels / 255
+            panels[f"{sheet.method}, {score.psnr:.2f} dB"] = read_signal(path).pixels / 255
     return image_panels(panels, min(len(panels), 5), inches=2.7)
 
 

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from inpainting.files.tables import read_table
+from inpainting.files.lists.tables import read_table
 from inpainting.paper.evaluation.scores import read_record
 from inpainting.paper.evaluation.summary import Results, mean
 from inpainting.paper.evaluation.timing import TIMING_FILE

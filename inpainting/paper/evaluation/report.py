@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import tncircuit as tn
-from inpainting.files.tables import write_table
+from inpainting.files.lists.tables import write_table
 from inpainting.paper.evaluation.claims import claims
 from inpainting.paper.evaluation.scores import Score, Sheet
 from inpainting.paper.evaluation.summary import Results, mean

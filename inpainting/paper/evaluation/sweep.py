@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from inpainting.files import write_picture
-from inpainting.files.cluster import run_jobs
-from inpainting.files.folders import complete_pages, read_images, split_paths
-from inpainting.files.picture import Picture
-from inpainting.files.samples import sample_photograph
+from inpainting.files import write_signal
+from inpainting.files.description.signal import Signal
+from inpainting.files.folders.complete import complete_pages, read_images, split_paths
+from inpainting.files.folders.samples import sample_photograph
+from inpainting.files.jobs.cluster import run_jobs
 from inpainting.images import metrics
 from inpainting.images.masks import check_rate, random_mask, require_observed
 from inpainting.images.pixels import Pixels, cast_like, grey_crop
@@ -226,6 +226,6 @@ def _record(
     if sample is not None:
         path = sample_path(folder, job.label, sheet.size, job.rate)
         path.parent.mkdir(exist_ok=True)
-        write_picture(Picture(cast_like(255 * sample, np.dtype(np.uint8)), "yx"), path)
+        write_signal(Signal.of(cast_like(255 * sample, np.dtype(np.uint8)), "yx"), path)
     sheet.scores = sorted(sheet.scores + scores)
     sheet.save(folder)

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from inpainting.files.samples import sample_photograph
+from inpainting.files.folders.samples import sample_photograph
 from inpainting.images.masks import random_mask
 from inpainting.images.pixels import grey_crop
 from inpainting.models.catalogue import load_transform

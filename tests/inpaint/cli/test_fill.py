@@ -7,7 +7,7 @@ import pytest
 import tncircuit as tn
 from inpainting import files, load_model
 from inpainting.cli import main
-from inpainting.files.picture import Picture
+from inpainting.files.description.signal import Signal
 from tests.inpaint.files.scenes import GAPS, SCENE, assert_filled, bands
 
 
@@ -55,7 +55,7 @@ def test_filling_nothing_is_a_warning_and_no_data_at_all_names_its_cause(fill):
 
 
 def test_a_refusal_comes_before_the_work(fill, monkeypatch):
-    monkeypatch.setattr("inpainting.files.pages.fill_in_memory", pytest.fail)
+    monkeypatch.setattr("inpainting.files.jobs.pages.fill_array", pytest.fail)
     np.save("in.npy", np.where(GAPS, np.nan, SCENE))
     assert "cannot hold float64" in fill("in.npy -o out.png", status=1)
 
@@ -65,8 +65,8 @@ def test_a_folder_reads_its_model_and_lists_its_masks_once(tmp_path, monkeypatch
     for folder, array in (("in", SCENE), ("masks", 0 * GAPS)):
         os.mkdir(folder)
         for name in "abc":
-            files.write_picture(
-                Picture(array, "yx"), f"{folder}/{name}.{'npy' if folder == 'in' else 'tif'}"
+            files.write_signal(
+                Signal.of(array, "yx"), f"{folder}/{name}.{'npy' if folder == 'in' else 'tif'}"
             )
     load_model("qft-tied").save("model.npz")
     calls = []

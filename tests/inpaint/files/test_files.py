@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
-from inpainting.files import read_document, read_picture, write_document, write_picture
-from inpainting.files.picture import Picture
-from inpainting.files.tables import read_table, write_table
+from inpainting.files import read_data_set, read_signal, write_data_set, write_signal
+from inpainting.files.description.signal import Signal
+from inpainting.files.lists.tables import read_table, write_table
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -28,8 +28,8 @@ def noise(dtype, *shape):
 
 def copied(path, suffix=None):
     target = path.with_name("copy" + (suffix or path.suffix))
-    document = read_document(path)
-    write_document(document, document.chosen(), target)
+    data_set = read_data_set(path)
+    write_data_set(data_set, data_set.chosen(), target)
     return target
 
 
@@ -61,8 +61,8 @@ def libpng(path):
 )
 def test_every_depth_survives(tmp_path, suffix, dtype, channels, independent):
     pixels, path = noise(dtype, 9, 11, *channels), tmp_path / f"image{suffix}"
-    write_picture(Picture(pixels, "yxc"[: pixels.ndim]), path)
-    for result in (independent(path), read_picture(path).pixels, independent(copied(path))):
+    write_signal(Signal.of(pixels, "yxc"[: pixels.ndim]), path)
+    for result in (independent(path), read_signal(path).pixels, independent(copied(path))):
         assert result.dtype.name == pixels.dtype.name
         assert_array_equal(result, pixels)
 
@@ -88,18 +88,18 @@ def test_exif_rotation_is_applied_once(tmp_path, orientation):
     assert_array_equal(np.array(ImageOps.exif_transpose(result)), upright)
     assert result.getexif()[271] == "maker"
     stored = pillow(path).astype(np.uint16) * 257
-    deep = Picture(stored, "yxc", icc_profile=PROFILE, exif=exif.tobytes())
-    write_picture(deep, tmp_path / "deep.png")
-    back = read_picture(copied(tmp_path / "deep.png"))
+    deep = Signal.of(stored, "yxc", icc_profile=PROFILE, exif=exif.tobytes())
+    write_signal(deep, tmp_path / "deep.png")
+    back = read_signal(copied(tmp_path / "deep.png"))
     assert_array_equal(back.pixels, upright.astype(np.uint16) * 257)
-    assert back.icc_profile == PROFILE
+    assert back.metadata.icc_profile == PROFILE
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".bmp"])
 def test_a_palette_is_shown_as_its_colours(tmp_path, suffix):
     image = Image.fromarray(noise("u1", 9, 11, 3)).quantize(16)
     image.save(path := tmp_path / f"a{suffix}")
-    assert_array_equal(read_picture(path).pixels, np.array(image.convert("RGB")))
+    assert_array_equal(read_signal(path).pixels, np.array(image.convert("RGB")))
     assert_array_equal(pillow(copied(path)), np.array(image))
 
 
@@ -144,9 +144,9 @@ def test_cmyk_stays_cmyk(tmp_path):
 def test_tiff_stacks_keep_their_layout_and_tags(tmp_path, shape, options, pages):
     pixels, path = noise("u2", *shape), tmp_path / "a.tif"
     tifffile.imwrite(path, pixels, resolution=(4.5, 2), **options)
-    (picture,) = read_document(path).pictures
-    assert picture.pages.shape == pages
-    assert_array_equal(picture.with_pages(picture.pages).pixels, pixels)
+    (signal,) = read_data_set(path).signals
+    assert signal.pages.shape == pages
+    assert_array_equal(signal.with_pages(signal.pages).pixels, pixels)
     with tifffile.TiffFile(path) as before, tifffile.TiffFile(copied(path)) as after:
         assert_array_equal(after.asarray(), pixels)
         assert (after.series[0].axes, after.byteorder) == (before.series[0].axes, before.byteorder)
@@ -175,7 +175,7 @@ def test_fits_keeps_headers_scaling_and_other_units(tmp_path, unit):
     fits.HDUList([fits.PrimaryHDU(), image, table]).writeto(
         path := tmp_path / "a.fits", checksum=True
     )
-    assert_array_equal(read_picture(path).pixels, fits.getdata(path))
+    assert_array_equal(read_signal(path).pixels, fits.getdata(path))
     assert fits.FITSDiff(path, copied(path), ignore_keywords=["CHECKSUM", "DATASUM"]).identical
 
 
@@ -185,19 +185,19 @@ def test_fortran_order_is_kept(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("picture", "suffix", "message"),
+    ("signal", "suffix", "message"),
     [
-        (Picture(noise("f4", 4, 4), "yx"), ".png", "float32"),
-        (Picture(noise("u2", 4, 4), "yx"), ".jpg", "uint16"),
-        (Picture(noise("u1", 4, 4, 4), "yxc"), ".jpg", "4 channel"),
-        (Picture(noise("u1", 2, 4, 4), "pyx"), ".png", "2 pages"),
-        (Picture(noise("?", 4, 4), "yx"), ".fits", "bool"),
-        (Picture(noise("u1", 4, 4), "yx"), ".gif", ".png"),
+        (Signal.of(noise("f4", 4, 4), "yx"), ".png", "float32"),
+        (Signal.of(noise("u2", 4, 4), "yx"), ".jpg", "uint16"),
+        (Signal.of(noise("u1", 4, 4, 4), "yxc"), ".jpg", "4 channel"),
+        (Signal.of(noise("u1", 2, 4, 4), "pyx"), ".png", "2 pages"),
+        (Signal.of(noise("?", 4, 4), "yx"), ".fits", "bool"),
+        (Signal.of(noise("u1", 4, 4), "yx"), ".gif", ".png"),
     ],
 )
-def test_a_format_that_cannot_hold_the_data_is_refused(tmp_path, picture, suffix, message):
+def test_a_format_that_cannot_hold_the_data_is_refused(tmp_path, signal, suffix, message):
     with pytest.raises(ValueError, match=message):
-        write_picture(picture, tmp_path / f"a{suffix}")
+        write_signal(signal, tmp_path / f"a{suffix}")
     assert not list(tmp_path.iterdir())
 
 
@@ -207,12 +207,12 @@ def test_a_format_that_cannot_hold_the_data_is_refused(tmp_path, picture, suffix
 @pytest.mark.filterwarnings("ignore")
 def test_damaged_files_raise_one_kind_of_error(tmp_path, suffix, position, byte, cut):
     shape, axes = ((5, 9, 11), "pyx") if suffix == ".tif" else ((9, 11), "yx")
-    write_picture(Picture(noise("u1", *shape), axes), path := tmp_path / f"a{suffix}")
-    whole, content = read_picture(path).pixels, path.read_bytes()
+    write_signal(Signal.of(noise("u1", *shape), axes), path := tmp_path / f"a{suffix}")
+    whole, content = read_signal(path).pixels, path.read_bytes()
     at = int(position * len(content))
     path.write_bytes(content[:at] if cut else content[:at] + bytes([byte]) + content[at + 1 :])
     try:
-        pixels = read_picture(path).pixels
+        pixels = read_signal(path).pixels
     except ValueError as error:
         assert path.name in str(error)
     else:
@@ -226,10 +226,10 @@ def test_huge_claims_and_pickles_are_refused(tmp_path):
     chunk = header + struct.pack(">I", zlib.crc32(header))
     (tmp_path / "a.png").write_bytes(buffer.getvalue()[:12] + chunk + buffer.getvalue()[33:])
     with pytest.raises(ValueError, match="past the limit"):
-        read_picture(tmp_path / "a.png")
+        read_signal(tmp_path / "a.png")
     np.save(tmp_path / "a.npy", np.array([[{}]], object))
     with pytest.raises(ValueError, match="Python objects"):
-        read_picture(tmp_path / "a.npy")
+        read_signal(tmp_path / "a.npy")
 
 
 def test_names_in_tables_stay_text(tmp_path):

@@ -6,9 +6,10 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 from scipy import ndimage
 
-from inpainting.files import coordinates, write_picture
-from inpainting.files.gaps import Gaps, MaskSource, read_with_gaps
-from inpainting.files.picture import Picture
+from inpainting.files import write_signal
+from inpainting.files.description.signal import Signal
+from inpainting.files.gaps.finding import Gaps, MaskSource, read_with_gaps
+from inpainting.files.lists import coordinates
 
 
 @pytest.fixture
@@ -23,7 +24,7 @@ def known(path, axes=None, observed=None, missing=None, warn=pytest.fail, **gaps
 
 
 def read_coordinates(path, shape):
-    return coordinates.marks(path, [Picture(np.zeros(shape), "yx")], None, pytest.fail)[0][
+    return coordinates.marks(path, [Signal.of(np.zeros(shape), "yx")], None, pytest.fail)[0][
         0, ..., 0
     ]
 
@@ -145,7 +146,7 @@ def test_every_flag_and_label_counts(tmp_path, image, observed, suffix, dtype):
     flags = observed * np.random.default_rng(0).choice([1, 4, 16, top], observed.shape)
     labels = np.kron(np.arange(256).reshape(16, 16), np.ones((4, 4))) * (top // 255)
     for values in (flags, labels):
-        write_picture(Picture(values.astype(dtype), "yx"), path)
+        write_signal(Signal.of(values.astype(dtype), "yx"), path)
         assert_array_equal(known(image, observed=path)[0, ..., 0], values != 0)
 
 

@@ -12,9 +12,9 @@ from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 
 from inpainting import inpaint
-from inpainting.files import read_document
-from inpainting.files.formats import signals
-from tests.inpaint.stand_ins import Smooth
+from inpainting.files import read_data_set
+from inpainting.files.formats import rosetta
+from tests.inpaint.stand_ins import Smooth, SmoothVolumes
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -134,48 +134,80 @@ def test_gatans_spectrum_images_have_their_channels_first():
         {"size": 5, "name": "x", "navigate": False},
     ]
     signal = {"data": np.ones((1, 6, 4, 5)), "axes": axes, "post_process": [print]}
-    picture = signals.picture_of(signal, 0)
-    assert (picture.axes, picture.calibration.c.step) == ("cyx", 0.5)
-    assert signals.signal_of(picture)["data"].shape == (4, 5, 6)
+    found = rosetta.signal_of(signal, 0)
+    assert (found.letters, found.axis("c").step, found.axis("c").role) == ("cyx", 0.5, "measured")
+    assert rosetta.entry_of(found)["data"].shape == (4, 5, 6)
 
 
-SCAN_OF_PATTERNS = "20241021_00405_movie.mrc"
-AXES_UNKNOWN = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="4D-STEM's scanned and measured axes are confused"
+def is_image(signal):
+    return sum(side > 1 for side in signal.data.shape) > 1
+
+
+@pytest.mark.parametrize(
+    "suffix", ["dm3", "dm4", "mrc", "emd", "emi", "ser", "bcf", "blo", "nxs", "sur", "wdf", "tif"]
 )
-
-
-@pytest.mark.parametrize("is_4d", [False, pytest.param(True, marks=AXES_UNKNOWN)])
-def test_real_files_come_out_as_hyperspy_reads_them(hs, fill, shared_data, is_4d):
+def test_real_files_come_out_as_hyperspy_reads_them(hs, fill, shared_data, suffix, monkeypatch):
+    monkeypatch.setattr("inpainting.cli.fill.as_model", lambda _: SmoothVolumes())
     Path("gaps.csv").write_text("x,y\n0,0\n")
-    paths = [*shared_data.glob("files/*/*.dm4"), *shared_data.glob("files/*/*.mrc")]
-    paths.append(shared_data / "files/rsciio/FEI-Helios-Ebeam-8bits.tif")
-    for number, path in enumerate(p for p in paths if (p.name == SCAN_OF_PATTERNS) == is_4d):
+    paths = sorted(shared_data.glob(f"files/*/{'FEI-*8bits' if suffix == 'tif' else '*'}.{suffix}"))
+    assert paths
+    for number, path in enumerate(paths):
         fill(path, "--missing", "gaps.csv", "-o", f"{number}.hspy")
-        before, after = hs.load(path), hs.load(f"{number}.hspy")
-        assert_array_equal(after.data[..., 1:], before.data[..., 1:])
-        assert scales_of(before) == scales_of(after)
-        assert after.original_metadata.keys() == before.original_metadata.keys()
-        for key in (
-            "Acquisition_instrument.TEM.beam_energy",
-            "Acquisition_instrument.SEM.beam_energy",
-        ):
-            assert after.metadata.get_item(key) == before.metadata.get_item(key)
+        # A SER file's metadata is in the EMI file.
+        given = path.with_name(path.name.replace("_1.ser", ".emi"))
+        loaded = hs.load(given, reader={"mrc": "MRC"}.get(suffix)), hs.load(f"{number}.hspy")
+        befores, afters = (
+            [s for s in (own if type(own) is list else [own]) if is_image(s)] for own in loaded
+        )
+        assert len(befores) == len(afters), path.name
+        for before in befores:
+            assert any(is_kept(before, after) for after in afters), (path.name, before)
 
 
-@pytest.mark.parametrize("suffix", ["dm3", "dm4", "ser", "mrc"])
+def is_kept(before, after):
+    """All but the first place, and the first pixel of an image, whose gap that is."""
+    old, new = (
+        np.asarray(s.data.tolist()) if s.data.dtype.names else s.data for s in (before, after)
+    )
+    manager, beam = before.axes_manager, "Acquisition_instrument.{}.beam_energy"
+    if old.shape != new.shape or after.original_metadata.keys() != before.original_metadata.keys():
+        return False
+    if not manager.signal_dimension + manager.navigation_dimension:  # It has no axes to compare.
+        return np.array_equal(old[1:], new[1:], equal_nan=True)
+    along = manager.navigation_dimension if manager.signal_dimension == 1 else 2
+    along = (
+        old.ndim if manager.navigation_dimension == 1 and manager.signal_dimension == 2 else along
+    )
+    rest = (slice(None),) * (max(along, 1) - 1) + (slice(1, None),)
+    is_even = all(axis.is_uniform for axis in manager.signal_axes)
+    return (
+        np.array_equal(old[rest], new[rest], equal_nan=True)
+        and (before.data.dtype.names or not is_even or scales_of(before) == scales_of(after))
+        and (
+            before.data.dtype.names
+            or manager.navigation_shape == after.axes_manager.navigation_shape
+        )
+        and all(
+            after.metadata.get_item(beam.format(k)) == before.metadata.get_item(beam.format(k))
+            for k in ("TEM", "SEM")
+        )
+    )
+
+
+@pytest.mark.parametrize("suffix", ["dm3", "dm4", "ser", "bcf"])
 def test_what_cannot_be_written_is_refused_before_reading(fill, suffix):
     assert "use .hspy" in fill(f"absent.{suffix} -o out.{suffix}", status=1)
 
 
-@pytest.mark.parametrize("suffix", ["dm3", "dm4", "ser", "mrc", "emd", "hspy"])
+@pytest.mark.parametrize("suffix", ["dm3", "dm4", "ser", "mrc", "emd", "hspy", "gwy", "gsf", "h5"])
 def test_a_damaged_file_gets_one_line(fill, suffix):
     Path(f"in.{suffix}").write_bytes(bytes(range(200)))
     assert "damaged" in fill(f"in.{suffix} -o out.npy", status=1)
 
 
 def test_the_missing_extra_is_named(fill, monkeypatch):
-    monkeypatch.setitem(sys.modules, "rsciio.mrc", None)
+    monkeypatch.setitem(sys.modules, "mrcfile", None)
+    monkeypatch.delitem(sys.modules, "inpainting.files.formats.mrc", raising=False)
     write_mrc("in.mrc", np.ones((1, 4, 4)), 1)
     assert "tncircuit[microscopy]" in fill("in.mrc -o out.npy", status=1)
 
@@ -183,6 +215,6 @@ def test_the_missing_extra_is_named(fill, monkeypatch):
 def test_a_folder_of_them_is_written_as_hspy(fill, photo, seen):
     os.mkdir("scans")
     write_mrc("scans/a.mrc", photo[None, :20, :30], 1)
-    assert ".mrc can only be read" in fill("scans --observed mask.npy -o out")
+    assert ".mrc is written as .hspy" in fill("scans --observed mask.npy -o out")
     assert sorted(os.listdir("out")) == ["a.mrc.hspy"]
-    assert read_document("out/a.mrc.hspy").pictures[0].calibration.x.step == pytest.approx(0.1)
+    assert read_data_set("out/a.mrc.hspy").signals[0].axis("x").step == pytest.approx(0.1)

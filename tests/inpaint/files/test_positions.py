@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from inpainting import inpaint
-from inpainting.files import positions
-from inpainting.files.lengths import Grid
+from inpainting.files.description.lengths import Grid
+from inpainting.files.lists import positions
 from tests.inpaint.stand_ins import Smooth
 
 EXPECTED = [[1.5, np.nan, np.nan], [np.nan, np.nan, 1234.25]]
@@ -22,7 +22,7 @@ def read(text, size=None, pixel_size=None, order=None, encoding="utf-8"):
     grid, notes = Grid.parse(size, pixel_size), []
     listing = positions.read(Path("scan.csv"), grid, order, notes.append)
     image = listing.visits.binned(listing.visits.values)
-    return listing.document(image).pictures[0], " ".join(notes)
+    return listing.data_set(image).signals[0], " ".join(notes)
 
 
 @pytest.fixture(autouse=True)
@@ -46,15 +46,15 @@ def empty_folder(tmp_path, monkeypatch):
     ],
 )
 def test_spellings(text, options, note):
-    picture, notes = read(text, **options)
-    assert_array_equal(picture.pixels, EXPECTED)
+    signal, notes = read(text, **options)
+    assert_array_equal(signal.pixels, EXPECTED)
     assert note in notes if note else not notes
 
 
 def test_a_size_pages_and_channels():
-    picture, _ = read("frame,x,y,r,g\n0,0,0,1,2\n1,2,1,3,4\n", "5x4")
-    assert (picture.axes, picture.pixels.shape) == ("pyxc", (2, 4, 5, 2))
-    assert picture.pixels[1, 1, 2].tolist() == [3, 4] and np.isfinite(picture.pixels).sum() == 4
+    signal, _ = read("frame,x,y,r,g\n0,0,0,1,2\n1,2,1,3,4\n", "5x4")
+    assert (signal.letters, signal.pixels.shape) == ("pyxc", (2, 4, 5, 2))
+    assert signal.pixels[1, 1, 2].tolist() == [3, 4] and np.isfinite(signal.pixels).sum() == 4
 
 
 @pytest.mark.parametrize(
@@ -127,9 +127,9 @@ def test_a_mask_in_lengths_takes_the_image_s_own_scale(fill):
 
 
 def test_a_guessed_origin_is_named():
-    picture, notes = read("x,y,value\n-2,0,1\n2,1,2\n", "9x2", "1")
-    assert np.argwhere(np.isfinite(picture.pixels)).tolist() == [[0, 2], [1, 6]]
-    assert "x=-4" in notes and picture.calibration.x.offset == -4
+    signal, notes = read("x,y,value\n-2,0,1\n2,1,2\n", "9x2", "1")
+    assert np.argwhere(np.isfinite(signal.pixels)).tolist() == [[0, 2], [1, 6]]
+    assert "x=-4" in notes and signal.axis("x").offset == -4
 
 
 @pytest.mark.parametrize(
@@ -145,8 +145,8 @@ def test_plain_headings_come_first(text, shape):
 
 
 def test_windows_writes_micrometres_its_own_way():
-    picture, _ = read("X/µm,Y/µm,value\n0,0,1\n2,1,2\n", pixel_size="1um", encoding="cp1252")
-    assert picture.pixels.shape == (2, 3)
+    signal, _ = read("X/µm,Y/µm,value\n0,0,1\n2,1,2\n", pixel_size="1um", encoding="cp1252")
+    assert signal.pixels.shape == (2, 3)
 
 
 def test_marked_samples_have_no_say_and_colours_keep_their_zeros(fill):

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps, ImageSequence
 from rsciio.tiff import file_reader
 
-from inpainting.files import read_document
+from inpainting.files import read_data_set
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -21,12 +21,11 @@ REFUSED = {
     "all-nodata.tif": "every pixel of",
     "blank.fits": "every pixel of",
     "compressed_float_bzero.fits": "one axis",
-    "Test SI 16x16 215 kx.emd": "choose one with --extension",
-    "example_velox_EELS_EDS.emd": "choose one with --extension",
 }
 RENEWED = ("CHECKSUM", "DATASUM", "EXTEND")
-READ_ONLY = (".dm3", ".dm4", ".mrc", ".ser")
-NOT_READ = (".bcf", ".blo", ".emi", ".nxs", ".sur", ".wdf")
+# `test_microscopy` has what becomes of these and of the next.
+READ_ONLY = (".dm3", ".dm4", ".ser", ".bcf", ".blo", ".emi", ".nxs", ".sur", ".wdf")
+JUDGED_BY_HYPERSPY = (".emd", ".mrc")
 # What an instrument writes beside an image, and no image itself.
 SIDE_FILES = (".csv", ".txt")
 # Larger files take seconds each. Set the variable to 0 to include them all.
@@ -82,14 +81,12 @@ def test_each_is_filled_with_all_else_intact_or_refused(fill, shared_data, sourc
     if not paths:
         pytest.skip("needs the files of ../shared/data/files")
     Path("gaps.csv").write_text("x,y\n0,0\n")
-    for path in (path for path in paths if path.suffix not in SIDE_FILES):
+    for path in (path for path in paths if path.suffix not in SIDE_FILES + JUDGED_BY_HYPERSPY):
         target = Path(path.name.replace(".jpg", ".png"))
-        if path.suffix in NOT_READ:
-            assert "convert it" in fill(path, "--missing", "gaps.csv", "-o", "out.hspy", status=1)
-        elif path.name in REFUSED or path.suffix in READ_ONLY:
+        if path.name in REFUSED or path.suffix in READ_ONLY:
             said = fill(path, "--missing", "gaps.csv", "-o", target, status=1)
             assert REFUSED.get(path.name, "can only be read") in said
-        elif sum(picture.pixels.size for picture in read_document(path).pictures) <= MOST_VALUES:
+        elif sum(signal.pixels.size for signal in read_data_set(path).signals) <= MOST_VALUES:
             fill(path, "--missing", "gaps.csv", "-o", target)
             (before, facts), (after, kept) = READERS[source](path), READERS[source](target)
             assert kept == facts, path.name

@@ -7,7 +7,7 @@ import pytest
 
 import tncircuit as tn
 from inpainting import inpaint
-from inpainting.files.cluster import run_jobs
+from inpainting.files.jobs.cluster import run_jobs
 from inpainting.images.threads import all_of, in_parallel
 
 

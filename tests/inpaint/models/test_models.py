@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import tncircuit as tn
 from inpainting import inpaint, load_model, load_transform, recover
-from inpainting.files.samples import sample_photograph
+from inpainting.files.folders.samples import sample_photograph
 from inpainting.images.metrics import psnr
 from inpainting.transforms.recovery import BUDGETS
 from tests.circuits.test_storage import replace_member

@@ -10,8 +10,8 @@ from skimage import data
 
 from inpainting import Method, TrainingDiverged, evaluate, inpaint, load_transform, recover
 from inpainting.cli import main
-from inpainting.files.folders import split_paths
-from inpainting.files.tables import read_table
+from inpainting.files.folders.complete import split_paths
+from inpainting.files.lists.tables import read_table
 from inpainting.images.metrics import ms_ssim, psnr, ssim
 from inpainting.paper.evaluation.claims import claims
 from inpainting.paper.evaluation.methods import NAMES

@@ -10,7 +10,7 @@ from PIL import Image
 from skimage import data
 
 from inpainting import evaluate, load_model
-from inpainting.files.tables import read_table
+from inpainting.files.lists.tables import read_table
 from inpainting.paper.evaluation.scores import Sheet, load_sheets
 
 ROOT = Path(__file__).parents[3]

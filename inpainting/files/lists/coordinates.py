@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from inpainting.files import lengths
-from inpainting.files.calibration import Scale
-from inpainting.files.delimited import Rows, Table, plane_columns, read_table
-from inpainting.files.lengths import Grid
-from inpainting.files.numbers import read_numbers
-from inpainting.files.picture import Picture
+from inpainting.files.description import lengths
+from inpainting.files.description.axis import Axis
+from inpainting.files.description.lengths import Grid
+from inpainting.files.description.signal import Signal
+from inpainting.files.lists.delimited import Rows, Table, plane_columns, read_table
+from inpainting.files.lists.numbers import read_numbers
 from inpainting.images.masks import Mask
 
 ORDERS = ("xy", "yx")
@@ -32,13 +32,15 @@ _OTHER_AXES = {
     **dict.fromkeys(("channel", "ch", "band"), "C"),
 }
 
+_BY_NAME = {"z": "Z", "time": "T", "channel": "C"}
+
 # The cell for "y", "x", "c", the "page" among all, or an axis of pages by its number.
 Columns = dict[int | str, int]
 
 
 def marks(
     path: Path,
-    pictures: Sequence[Picture],
+    signals: Sequence[Signal],
     order: str | None,
     warn: Callable[[str], None],
     grid: Grid | None = None,
@@ -51,17 +53,17 @@ def marks(
     table = read_table(path, order)
     rows, headings, *_ = table
     names = [heading.lower() for heading in headings]
-    first, counts = pictures[0], [len(picture.pages) for picture in pictures]
+    first, counts = signals[0], [signal.pages_shape[0] for signal in signals]
     is_napari = "axis-0" in names
     columns = (
-        _napari_columns(path, names, first) if is_napari else _columns(path, names, pictures, warn)
+        _napari_columns(path, names, first) if is_napari else _columns(path, names, signals, warn)
     )
     if sum(counts) > 1 and rows and any(rows[0][1][len(names) :]):
         warn(f"{path} has further columns but no header, so its pixels are taken on every page")
     is_imagej = _is_imagej(headings, rows) and len(columns) > 2
     if is_imagej:
         warn(f"{path} is taken for a table of ImageJ's, whose pages and channels count from 1")
-    shapes = [_shape_by_axis(picture) for picture in pictures]
+    shapes = [_shape_by_axis(signal) for signal in signals]
     marked = [np.zeros(shape, bool) for shape in shapes]
     starts = np.cumsum([0, *counts])
     measured = _from_lengths(path, table, columns, first, grid or Grid())
@@ -105,19 +107,19 @@ def marks(
 
 
 def _from_lengths(
-    path: Path, table: Table, columns: Columns, picture: Picture, grid: Grid
+    path: Path, table: Table, columns: Columns, signal: Signal, grid: Grid
 ) -> dict[int | str, list[int]]:
     """The nearest pixels along y and x, where the list has lengths. The image's own scale serves
     for what the `grid` does not say.
     """
     found: dict[int | str, list[int]] = {}
     for axis, letter in enumerate("yx" if table.rows else ""):
-        units, side = table.units[columns[letter]], picture.pages.shape[1 + axis]
+        units, side = table.units[columns[letter]], signal.pages_shape[1 + axis]
         units = units if units and lengths.is_unit(units) else None
         if not (lengths.is_length(units) if units else grid.step or grid.origin):
             continue
-        own = getattr(picture.calibration, letter, Scale())
-        scale = Scale(grid.step, units=grid.units or units) if grid.step else own
+        own = signal.axis(letter)
+        scale = Axis(grid.step, units=grid.units or units) if grid.step else own
         if units and not scale.units:
             raise ValueError(
                 f"{path} has positions in {units}: give a pixel's size with --pixel-size"
@@ -149,9 +151,9 @@ def _is_imagej(headings: list[str], rows: Rows) -> bool:
     return has_names and headings[0] == "" and bool(rows) and rows[0][1][0] == "1"
 
 
-def _shape_by_axis(picture: Picture) -> tuple[int, ...]:
+def _shape_by_axis(signal: Signal) -> tuple[int, ...]:
     """Its axes of pages, at least one, and then rows, columns and channels."""
-    return *(picture.page_shape or [1]), *picture.pages.shape[1:]
+    return *([axis.size for axis in signal.arranged_axes("p")] or [1]), *signal.pages_shape[1:]
 
 
 def _check_inside(place: str, name: str, value: int, count: int, from_one: bool) -> None:
@@ -163,19 +165,18 @@ def _check_inside(place: str, name: str, value: int, count: int, from_one: bool)
 
 
 def _columns(
-    path: Path, names: list[str], pictures: Sequence[Picture], warn: Callable[[str], None]
+    path: Path, names: list[str], signals: Sequence[Signal], warn: Callable[[str], None]
 ) -> Columns:
-    first = pictures[0]
+    first = signals[0]
     columns: Columns = dict(zip("yx", plane_columns(names) or (), strict=True))
-    has_pages = len(pictures) > 1 or len(first.pages) > 1
-    axis_names = first.axis_names if len(first.axis_names) == first.pixels.ndim else ""
-    letters = [name for name, axis in zip(axis_names, str(first.axes), strict=False) if axis == "p"]
+    has_pages = len(signals) > 1 or first.pages_shape[0] > 1
+    letters = [_BY_NAME.get(str(axis.name)) for axis in first.arranged_axes("p")]
     for index, name in enumerate(names):
         if name not in _OTHER_AXES:
             continue
         letter = _OTHER_AXES[name]
-        key: int | str = letters.index(letter) if letter in letters and not pictures[1:] else "page"
-        if letter == "C" and first.pages.shape[3] > 1:
+        key: int | str = letters.index(letter) if letter in letters and not signals[1:] else "page"
+        if letter == "C" and first.pages_shape[3] > 1:
             key = "c"
         elif not has_pages and name != "page":
             warn(f"{path} has a column {name}, which is not used: the image has no such axis")
@@ -187,21 +188,21 @@ def _columns(
     return columns
 
 
-def _napari_columns(path: Path, names: list[str], picture: Picture) -> Columns:
+def _napari_columns(path: Path, names: list[str], signal: Signal) -> Columns:
     """napari lists a point on every axis of the array but that of RGB."""
     if "shape-type" in names:
         raise ValueError(f"{path} lists napari's shapes, not pixels: save them as a labels image")
     listed = sorted(
         (int(name[5:]), at) for at, name in enumerate(names) if _NAPARI_AXIS.fullmatch(name)
     )
-    pages = iter(range(picture.pixels.ndim))
-    keys: list[int | str] = [next(pages) if axis == "p" else axis for axis in str(picture.axes)]
+    pages = iter(range(signal.pixels.ndim))
+    keys: list[int | str] = [next(pages) if axis == "p" else axis for axis in str(signal.letters)]
     for fitting in (keys, [key for key in keys if key != "c"], ["y", "x"], ["page", "y", "x"]):
         if len(fitting) == len(listed):
             return {key: at for key, (_, at) in zip(fitting, listed, strict=True)}
     raise ValueError(
         f"{path} has points on {len(listed)} axes, but the image has shape "
-        f"{picture.pixels.shape}: mark them on this image"
+        f"{signal.pixels.shape}: mark them on this image"
     )
 
 

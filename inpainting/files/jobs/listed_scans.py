@@ -7,23 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpainting.files import positions
-from inpainting.files.gaps import Gaps, Warn, read_with_gaps
-from inpainting.files.lengths import Grid
-from inpainting.files.pages import Treatment
-from inpainting.files.picture import Document
-from inpainting.files.positions import Listing
-from inpainting.filling.in_memory import fill_in_memory
-from inpainting.filling.one_canvas import Request
+from inpainting.files.description.lengths import Grid
+from inpainting.files.description.signal import DataSet
+from inpainting.files.gaps.finding import Gaps, Warn, read_with_gaps
+from inpainting.files.lists import positions
+from inpainting.files.lists.positions import Listing
+from inpainting.filling.kinds import fill_array
+from inpainting.filling.request import Request
 from inpainting.images.pixels import Pixels, cast_like
 from inpainting.scanning.lag import lag_of, note_on
-from inpainting.scanning.visits import Settled
+from inpainting.scanning.visits import Settled, Visits
 
 
 class ListedScan(NamedTuple):
-    """`finish` takes the document's filled pages, and weighs in any repeated visits."""
+    """`finish` takes the data set's filled pages, and weighs in any repeated visits."""
 
-    document: Document
+    data_set: DataSet
     finish: Callable[[Pixels], Pixels]
     notes: list[str]
 
@@ -38,7 +37,10 @@ def read_listing(path: Path, gaps: Gaps, warn: Warn) -> Listing:
     )
     values = np.where(is_void, np.nan, visits.values)
     # The grid has become the image's own scale, and a mask with no units is in its pixels.
-    own, image = dataclasses.replace(gaps, grid=Grid()), listing.document(visits.binned(values))
+    own, image = (
+        dataclasses.replace(gaps, grid=Grid(), within=None),
+        listing.data_set(visits.binned(values)),
+    )
     known = listing.from_pages(read_with_gaps(path, own, None, (), warn, False, image)[1][0].known)
     values[~known.reshape(-1, values.shape[1])[visits.places]] = np.nan
     if np.isnan(values).all():
@@ -49,7 +51,7 @@ def read_listing(path: Path, gaps: Gaps, warn: Warn) -> Listing:
 
 
 def listed_scan(
-    listing: Listing, treatment: Treatment, lag: float | str, as_floats: bool
+    listing: Listing, request: Request, lag: float | str, as_floats: bool
 ) -> ListedScan:
     commanded, values, _, planes = listing.visits
     planes, reached = np.broadcast_to(planes, len(values)), commanded.copy()
@@ -65,17 +67,24 @@ def listed_scan(
 
     def denoised(image: Pixels) -> Pixels:
         pages = np.moveaxis(listing.as_pages(image), -1, 1)
-        model, apart = treatment.model, treatment.separate_pages
-        own = Request(model, pages.dtype, model.denoises, separate_pages=apart, may_be_blank=True)
-        filled = fill_in_memory(own, pages, np.isfinite(pages)).pixels
+        denoise = request.model.denoises
+        own = dataclasses.replace(
+            request, dtype=pages.dtype, denoise=denoise, may_be_blank=True, progress=False
+        )
+        filled = fill_array(own, pages, np.isfinite(pages)).pixels
         return listing.from_pages(np.moveaxis(filled, 1, -1))
 
+    if request.labels or any(request.period):  # Neither can be averaged or moved as numbers are.
+        first = np.unique(visits.places, return_index=True)[1]
+        visits = Visits(
+            visits.pixels[first], visits.values[first], visits.shape, planes[kept][first]
+        )
     measured, weighted = visits.settled(denoised)
     paged = Settled(
         listing.as_pages(measured), None if weighted is None else listing.as_pages(weighted)
     )
     return ListedScan(
-        listing.document(measured, as_floats),
-        lambda pages: cast_like(paged.finished(pages, treatment.denoise), pages.dtype),
+        listing.data_set(measured, as_floats),
+        lambda pages: cast_like(paged.finished(pages, request.denoise), pages.dtype),
         [*note_on(found, lag), *visits.notes()],
     )

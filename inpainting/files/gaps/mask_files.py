@@ -1,12 +1,11 @@
 """Which pixels a mask file means: one of flags or labels, or a picture of a mask."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
-from inpainting.files import appearance
-from inpainting.files.picture import Picture, turned
+from inpainting.files.description import appearance
+from inpainting.files.description.signal import Signal, turned
 from inpainting.images.masks import Mask
 from inpainting.images.pixels import Pixels
 
@@ -20,23 +19,28 @@ _SLOPING = 0.65
 _FEW_LEVELS, _SLOPING_IF_FEW = 8, 0.98
 
 
-def marks(mask: Picture, picture: Picture, flags: int | None, warn: Warn) -> Mask | None:
+def marks(mask: Signal, signal: Signal, flags: int | None, warn: Warn) -> Mask | None:
     """The pixels meant, as (pages, rows, columns, channels), or None if the size is another."""
     if not np.isfinite(mask.pixels).all():
         raise ValueError("it holds NaN: use 0 and 1")
-    is_alike = mask.pixels.shape == picture.pixels.shape
-    if is_alike and (mask.axes is None or "c" not in mask.axes):
-        mask = dataclasses.replace(mask, axes=picture.axes)
-    is_aligned = mask.orientation == picture.orientation
-    mask = mask.with_axes(None, picture.pages.shape[1:3])
-    mask = dataclasses.replace(mask, orientation=1) if is_aligned else mask
+    # A plane whose file names its rows x leaves it open which way its mask lies.
+    is_alike = mask.pixels.shape == signal.pixels.shape and not (
+        signal.readings and signal.letters == "xy"
+    )
+    if is_alike and (bool(mask.readings) or "c" not in str(mask.letters)):
+        mask = mask.changed(axes=signal.axes)
+    is_aligned = mask.look.orientation == signal.look.orientation
+    mask = mask.with_axes(None, signal.pages_shape[1:3])
+    mask = mask.changed(orientation=1) if is_aligned else mask
     if flags is not None:
-        marked = _flagged(turned(mask.pages, mask.orientation), flags)
+        marked = _flagged(turned(mask.pages, mask.look.orientation), flags)
     else:
-        marked = _meant(mask, picture.pages.shape[3], warn)
-    if not is_aligned and picture.orientation != 1:
-        marked = _as_stored(marked, picture, mask.orientation != 1, warn)
-    pages, rows, columns, channels = picture.pages.shape
+        marked = _meant(mask, signal.pages_shape[3], warn)
+    if not is_aligned and signal.look.orientation != 1:
+        marked = _as_stored(marked, signal, mask.look.orientation != 1, warn)
+    pages, rows, columns, channels = signal.pages_shape
+    if rows == 1 and marked.shape[1:3] == (columns, 1):  # A line scan's, as a column.
+        marked = marked.swapaxes(1, 2)
     if marked.shape[1:3] != (rows, columns):
         return None
     # A stack may stand for the channels, and an array of few planes for the pages.
@@ -45,14 +49,14 @@ def marks(mask: Picture, picture: Picture, flags: int | None, warn: Warn) -> Mas
     return marked
 
 
-def _as_stored(marked: Mask, picture: Picture, is_as_shown: bool, warn: Warn) -> Mask:
+def _as_stored(marked: Mask, signal: Signal, is_as_shown: bool, warn: Warn) -> Mask:
     """Programs differ on whether they turn a TIFF, so a mask may have been made either way."""
-    is_as_shown = is_as_shown or marked.shape[1:3] != picture.pages.shape[1:3]
+    is_as_shown = is_as_shown or marked.shape[1:3] != signal.pages_shape[1:3]
     warn(
         f"is taken to match the image as it is {'shown' if is_as_shown else 'stored'}, "
-        f"which differ under its orientation {picture.orientation}"
+        f"which differ under its orientation {signal.look.orientation}"
     )
-    back = {6: 8, 8: 6}.get(picture.orientation, picture.orientation)
+    back = {6: 8, 8: 6}.get(signal.look.orientation, signal.look.orientation)
     return turned(marked, back) if is_as_shown else marked
 
 
@@ -64,29 +68,31 @@ def _flagged(values: Pixels, flags: int) -> Mask:
     return np.asarray(bits & bits.dtype.type(flags & np.iinfo(bits.dtype).max) != 0)
 
 
-def _meant(mask: Picture, channels: int, warn: Warn) -> Mask:
-    if mask.is_tinted:  # ImageJ's masks and NumPy's booleans mean 255 and True.
-        mask = dataclasses.replace(mask, palette=None, is_inverted=False)
-    elif mask.is_inverted:
+def _meant(mask: Signal, channels: int, warn: Warn) -> Mask:
+    if mask.look.is_tinted:  # ImageJ's masks and NumPy's booleans mean 255 and True.
+        mask = mask.changed(palette=None, is_inverted=False)
+    elif mask.look.is_inverted:
         warn("stores white as zero; its white pixels are the ones taken")
-    is_picture = mask.colour is not None
+    is_picture = mask.look.colour is not None
     mask = appearance.shown(mask)
     values = mask.pages
-    if mask.alpha is not None:
+    if mask.look.alpha is not None:
         # Marks are either painted on a clear layer, or in the colour of an opaque one.
-        alpha, colour = values[..., [mask.alpha]], np.delete(values, mask.alpha, 3)
+        alpha, colour = values[..., [mask.look.alpha]], np.delete(values, mask.look.alpha, 3)
         painted = colour[np.broadcast_to(alpha > 0, colour.shape)].reshape(-1, colour.shape[3])
         is_layer = alpha.min() < alpha.max() and (alpha.min() == 0 or (painted == painted[0]).all())
         is_key = is_layer and _is_drawn(colour, alpha)
         values = alpha if is_layer and not is_key else colour
     if (
         values.shape[3] > 1
-        and mask.colour in ("rgb", "cmyk")
+        and mask.look.colour in ("rgb", "cmyk")
         and not _is_pure(mask, values, channels)
     ):
         grey, peak = values.mean(-1, keepdims=True, dtype=np.float32), values.max(-1, keepdims=True)
-        is_graded = mask.is_lossy or _is_graded(peak, 0)
-        return _cut(peak, _above_half(grey, mask.is_lossy), is_graded, mask.is_lossy, warn)
+        is_graded = mask.look.is_lossy or _is_graded(peak, 0)
+        return _cut(
+            peak, _above_half(grey, mask.look.is_lossy), is_graded, mask.look.is_lossy, warn
+        )
     if values.dtype == bool:
         return values
     if values.dtype.kind == "f":
@@ -94,8 +100,10 @@ def _meant(mask: Picture, channels: int, warn: Warn) -> Mask:
     else:
         is_small = values.dtype.kind == "u" and values.itemsize <= 2
         is_graded = is_picture and is_small and _is_graded(values, _NEARLY_WHITE * mask.full_scale)
-    is_graded = is_graded or mask.is_lossy
-    return _cut(values, _above_half(values, mask.is_lossy), is_graded, mask.is_lossy, warn)
+    is_graded = is_graded or mask.look.is_lossy
+    return _cut(
+        values, _above_half(values, mask.look.is_lossy), is_graded, mask.look.is_lossy, warn
+    )
 
 
 def _is_drawn(colour: Pixels, alpha: Pixels) -> bool:
@@ -126,9 +134,9 @@ def _is_graded(values: Pixels, least_peak: float) -> bool:
     return bool((windows[faint].max((1, 2)) > values[faint]).mean() >= least)
 
 
-def _is_pure(mask: Picture, values: Pixels, channels: int) -> bool:
+def _is_pure(mask: Signal, values: Pixels, channels: int) -> bool:
     """A drawing has two colours. Three or more pure ones are a mask for each channel."""
-    if values.shape[3] != channels or mask.is_lossy:
+    if values.shape[3] != channels or mask.look.is_lossy:
         return False
     bright = values == values.max()
     codes = bright @ (1 << np.arange(channels))

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from inpainting.files.lengths import is_unit
+from inpainting.files.description.lengths import is_unit
 
-SUFFIXES = (".csv", ".tsv", ".txt")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xyz")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|N/?V|[A-Z/0]+[!?]|#{1,})")
 
 _PLACE = "(?:pos|position|coord|coordinate|stage|probe|scan)"
@@ -35,7 +35,18 @@ def is_list(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
 
-def _text(path: Path) -> str:
+def is_matrix(path: Path, order: str | None) -> bool:
+    """Whether a file that might be a list has no header, and too many columns for one."""
+    if order or path.suffix.lower() == ".xyz":
+        return False
+    table = read_table(path, ())
+    is_numeric = bool(table.rows) and not any(
+        re.match(r"(?i)(?!nan|inf)[a-z]{2}", cell) for cell in table.rows[0][1]
+    )
+    return not table.header and is_numeric and len(table.rows[0][1]) > 3
+
+
+def text_of(path: Path) -> str:
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -57,7 +68,7 @@ def _text(path: Path) -> str:
 def read_table(path: Path, order: Sequence[str] | None) -> Table:
     """`order` names the columns if no header does."""
     # NumPy's savetxt puts a comment sign before its header.
-    text = re.sub(r"(?m)^#[ \t]+", "#", _text(path))
+    text = re.sub(r"(?m)^#[ \t]+", "#", text_of(path))
     readings = {}
     for delimiter in ";\t,| ":
         rows = readings[delimiter] = _rows(path, text, delimiter)

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from inpainting import files
-from inpainting.files import appearance, delimited
-from inpainting.files.gaps import Gaps, MaskSource, Sampled, read_with_gaps
-from inpainting.files.lengths import Grid
-from inpainting.files.listed_scans import ListedScan, listed_scan, read_listing
-from inpainting.files.pages import Treatment, fill_picture
-from inpainting.files.report import write_report
+from inpainting.files.description import appearance
+from inpainting.files.description.lengths import Grid
+from inpainting.files.gaps.finding import Gaps, MaskSource, Sampled, likely_no_data, read_with_gaps
+from inpainting.files.jobs.listed_scans import ListedScan, listed_scan, read_listing
+from inpainting.files.jobs.pages import fill_signal
+from inpainting.files.jobs.report import write_report
+from inpainting.files.lists import delimited
 from inpainting.filling.notes import cautions, notes_on, remarks
+from inpainting.filling.request import Request
 from inpainting.filling.tally import Tally
-from inpainting.models.interface import Model
 
 # What other programs keep beside an image: georeferencing, overviews, masks and metadata.
 _APPENDED = (".aux.xml", ".msk", ".ovr", ".xmp")
@@ -32,20 +33,18 @@ class FillJob:
     source: Path
     target: Path
     gaps: Gaps
-    model: Model
+    request: Request
     model_path: Path | None = None
     axes: str | None = None
     extensions: Sequence[str] = ()
-    progress: bool = False
-    denoise: bool = False
+    lag: float | str = 0.0
     as_float: bool = False
     report: Path | None = None
-    separate_pages: bool = False
-    lag: float | str = 0.0
 
     @property
     def inputs(self) -> list[Path]:
-        paths = (self.source, *(mask.path for mask in self.gaps.masks), self.model_path)
+        masks = [*self.gaps.masks, *filter(None, [self.gaps.within])]
+        paths = (self.source, *(mask.path for mask in masks), self.model_path)
         return [path for path in paths if path is not None and path.is_file()]
 
     def is_done(self) -> bool:
@@ -67,48 +66,43 @@ def fill_file(job: FillJob) -> Filled:
     notes: list[str] = []
     files.check_format(job.target)
     settled, finish, on_positions = _listed(job, notes.append) or (None, None, [])
-    gaps = job.gaps if settled is None else Gaps()
+    gaps = job.gaps if settled is None else Gaps(within=job.gaps.within)
+    needs_gaps, denoise = not (job.request.denoise or settled), job.request.denoise
     with _turn:
-        document, sampled = read_with_gaps(
-            job.source,
-            gaps,
-            job.axes,
-            job.extensions,
-            notes.append,
-            not (job.denoise or settled),
-            settled,
+        data_set, sampled = read_with_gaps(
+            job.source, gaps, job.axes, job.extensions, notes.append, needs_gaps, settled
         )
-    if job.denoise and any(p.palette is not None and not p.is_tinted for p, _ in sampled):
+    looks = [own.signal.look for own in sampled]
+    if denoise and any(look.palette is not None and not look.is_tinted for look in looks):
         raise ValueError(
             f"{job.source} has a palette, which cannot hold denoised colours: convert it"
         )
-    if job.as_float and any(picture.pixels.dtype.kind != "f" for picture, _ in sampled):
-        document = dataclasses.replace(document, rewrite=None)
-        sampled = [Sampled(appearance.as_floats(picture), known) for picture, known in sampled]
+    if job.as_float and any(own.signal.pixels.dtype.kind not in "fc" for own in sampled):
+        data_set = dataclasses.replace(data_set, rewrite=None)
+        sampled = [own._replace(signal=appearance.as_floats(own.signal)) for own in sampled]
     with _turn:
-        files.check_writable(document, [picture for picture, _ in sampled], job.target)
-    observed = sum(int(known.sum()) for _, known in sampled)
-    total = sum(known.size for _, known in sampled)
+        files.check_writable(data_set, [own.signal for own in sampled], job.target)
+    observed = sum(int(own.known.sum()) for own in sampled)
+    total = sum(own.known.size for own in sampled)
     if not observed:
         raise ValueError(
             f"nothing is observed, so there is nothing to fill from: {_why(job, sampled)}"
         )
-    if observed == total and not job.denoise:
-        notes.append("no pixel is marked as a gap, so nothing was filled")
-    pictures, errors, evidence, title = [], [], None, job.source.name
+    if observed == total and not denoise:
+        notes.append(
+            f"no pixel is marked as a gap, so nothing was filled{likely_no_data(sampled[0].signal)}"
+        )
+    signals, errors, evidence, title = [], [], None, job.source.name
     footnotes: Sequence[str] = ()
     for one in sampled:
-        where = f"image {one.picture.label}: " if len(sampled) > 1 else ""
+        where = f"image {one.signal.label}: " if len(sampled) > 1 else ""
 
         def warn(text: str, where: str = where) -> None:
             notes.append(where + text)
 
-        wants_evidence = job.report is not None and evidence is None
-        treatment = Treatment(
-            job.model, job.denoise, job.progress, wants_evidence, job.separate_pages, finish
-        )
-        picture, tally, found = fill_picture(one, job.gaps, treatment, warn)
-        pictures.append(picture)
+        request = dataclasses.replace(job.request, keep_map=bool(job.report) and evidence is None)
+        signal, tally, found = fill_signal(one, job.gaps, request, warn, finish)
+        signals.append(signal)
         figures = [where + _assessment(tally)] if tally and tally.gaps.any() else []
         for caution in cautions(tally) if tally else ():
             warn(caution)
@@ -117,7 +111,7 @@ def fill_file(job: FillJob) -> Filled:
             evidence, title = found, "\n".join([title, *figures])
             footnotes = [*(notes_on(tally) if tally else ()), *on_positions]
     with _turn:
-        notes += files.write_document(document, pictures, job.target)
+        notes += files.write_data_set(data_set, signals, job.target)
     if beside := _sidecars(job.source):
         notes.append(f"not carried over: the separate file {', '.join(p.name for p in beside)}")
     if job.report is not None and evidence is not None:
@@ -135,18 +129,22 @@ def fill_file(job: FillJob) -> Filled:
 def _listed(job: FillJob, warn: Callable[[str], None]) -> ListedScan | None:
     """The image of a source that is a list of positions and values."""
     gaps = job.gaps
-    if delimited.is_list(job.source):
-        treatment = Treatment(job.model, job.denoise, separate_pages=job.separate_pages)
+    if delimited.is_list(job.source) and not delimited.is_matrix(job.source, gaps.coordinate_order):
         listing = read_listing(job.source, gaps, warn)
-        return listed_scan(listing, treatment, job.lag, files.holds_floats(job.target))
-    if gaps.grid.shape or job.lag:
+        return listed_scan(listing, job.request, job.lag, files.holds_floats(job.target))
+    has_list = any(mask.path and delimited.is_list(mask.path) for mask in gaps.masks)
+    if job.lag or (gaps.grid.shape and not (has_list and gaps.masks_mark_observed)):
         raise ValueError("--size and --lag are for a CSV of x, y and value: leave them out")
-    if gaps.grid != Grid() and not any(m.path and delimited.is_list(m.path) for m in gaps.masks):
+    if gaps.grid != Grid() and not has_list:
         raise ValueError("--pixel-size and --origin are for a CSV of positions: leave them out")
     return None
 
 
 def _assessment(tally: Tally) -> str:
+    if tally.labelled.any():
+        return (
+            f"about {tally.expected_error():.1%} of the gaps are expected to have the wrong label"
+        )
     explained = max(tally.explained(), 0)
     return (
         f"expected error in the gaps {tally.expected_error():.3g} (root mean square), "
@@ -190,7 +188,7 @@ def _stem(path: Path) -> str:
 
 
 def _why(job: FillJob, sampled: Sequence[Sampled]) -> str:
-    is_blank = all((p.own_gaps | (p.pixels != p.pixels)).all() for p, _ in sampled)
+    is_blank = all((p.own_gaps | (p.pixels != p.pixels)).all() for p, *_ in sampled)
     if job.gaps.masks and not is_blank:
         return "check that the mask is not inverted (--observed or --missing)"
     return f"every pixel of {job.source} is NaN, transparent, or marked as no data"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from inpainting.files import image_paths, read_picture
+from inpainting.files import image_paths, read_signal
 from inpainting.images.pixels import Pixels
 
 # The paper's split of DIV2K's 800 training and 100 validation images.
@@ -31,12 +31,12 @@ def split_paths(folder: str | os.PathLike[str], split: str) -> list[Path]:
 
 def complete_pages(path: Path) -> Pixels:
     """(pages, height, width, channels) without alpha, and with ink turned into light."""
-    picture = read_picture(path)
-    pages = picture.pages
-    pages = pages if picture.alpha is None else np.delete(pages, picture.alpha, 3)
-    if not np.isfinite(pages).all() or picture.own_gaps.any():
+    signal = read_signal(path)
+    pages = signal.pages
+    pages = pages if signal.look.alpha is None else np.delete(pages, signal.look.alpha, 3)
+    if not np.isfinite(pages).all() or signal.own_gaps.any():
         raise ValueError(f"{path} has NaN or other gaps, where a complete image is needed")
-    if picture.colour == "cmyk" and pages.dtype.kind == "u":
+    if signal.look.colour == "cmyk" and pages.dtype.kind == "u":
         clear = np.iinfo(pages.dtype).max - pages
         return (clear[..., :3] * (clear[..., 3:4] / np.iinfo(pages.dtype).max)).astype(pages.dtype)
     return pages

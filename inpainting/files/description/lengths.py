@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpainting.files.calibration import Scale
+from inpainting.files.description.axis import Axis
 from inpainting.images.pixels import Pixels
 
 _METRES = {
@@ -69,7 +69,25 @@ def factor(path: Path, written: str | None, wanted: str | None) -> float:
     raise ValueError(f"{path} has positions in {written}: give --pixel-size in those too")
 
 
-def placed(at: Pixels, scale: Scale, side: int, likely: Sequence[float]) -> tuple[Scale, bool]:
+def converted(axis: Axis, units: str | None) -> Axis | None:
+    """None unless it has even steps, and both units are lengths."""
+    if axis.places or not {_plain(axis.units or ""), _plain(units or "")} <= set(_METRES):
+        return None
+    ratio = factor(Path(), axis.units, units)
+    return axis._replace(step=axis.step * ratio, offset=axis.offset * ratio, units=units)
+
+
+def step_of(at: Pixels) -> float | None:
+    """Of positions that all lie on an even grid, which has not many more lines than they use."""
+    if len(levels := np.unique(at) - at.min()) < 2:
+        return None
+    counts = np.rint(np.diff(levels) / np.diff(levels).min())
+    step = float(levels[-1] / counts.sum())
+    is_even = abs(levels / step - np.rint(levels / step)).max() < 0.01
+    return step if is_even and counts.sum() < 4 * len(levels) else None
+
+
+def placed(at: Pixels, scale: Axis, side: int, likely: Sequence[float]) -> tuple[Axis, bool]:
     """The scale of an axis that holds these positions, and whether its offset is a guess.
 
     That is the first `likely` offset that fits, or else one that leaves equal room at both ends.

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from inpainting.files import appearance
-from inpainting.files.folders import complete_pages
-from inpainting.files.gaps import Gaps, read_with_gaps
-from inpainting.files.jobs import MaskFinder
+from inpainting.files.description import appearance
+from inpainting.files.folders.complete import complete_pages
+from inpainting.files.gaps.finding import Gaps, read_with_gaps
+from inpainting.files.jobs.fill import MaskFinder
 from inpainting.images.pixels import Pixels
 
 
@@ -38,10 +38,10 @@ def _pages(path: Path, gaps: Gaps, axes: str | None, report: Callable[[str], Non
         except ValueError:
             pass  # It marks gaps of its own, or fails again below with the same words.
     pages: list[Pixels] = []
-    for picture, known in read_with_gaps(path, gaps, axes, (), warn, needs_gaps=False)[1]:
-        for page, seen in zip(picture.pages, known, strict=True):
-            levels, observed = appearance.to_levels(picture, page, seen)
-            kept = observed.any((0, 1)) & (np.arange(levels.shape[2]) != picture.alpha)
+    for signal, known, _ in read_with_gaps(path, gaps, axes, (), warn, needs_gaps=False)[1]:
+        for page, seen in zip(signal.pages, known, strict=True):
+            levels, observed = appearance.to_levels(signal, page, seen)
+            kept = observed.any((0, 1)) & (np.arange(levels.shape[2]) != signal.look.alpha)
             if kept.any():
                 pages.append(np.ma.array(levels[..., kept], mask=~observed[..., kept]))
     if not pages:

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from inpainting import files
-from inpainting.files.delimited import is_list, read_table
-from inpainting.files.gaps import Gaps, Warn, read_with_gaps
-from inpainting.files.lengths import Grid
-from inpainting.files.listed_scans import read_listing
-from inpainting.files.picture import Picture
-from inpainting.files.tables import write_table
+from inpainting.files.description.lengths import Grid
+from inpainting.files.description.signal import Signal
+from inpainting.files.gaps.finding import Gaps, Warn, read_with_gaps
+from inpainting.files.jobs.listed_scans import read_listing
+from inpainting.files.lists.delimited import is_list, is_matrix, read_table
+from inpainting.files.lists.tables import write_table
 from inpainting.images.pixels import Pixels
 
 
@@ -22,16 +22,16 @@ def read_measured(
 ) -> tuple[tuple[int, int], Pixels, Pixels]:
     """The image's shape, and the positions and values of a list, or of an image with gaps."""
     grid = gaps.grid
-    if is_list(path):
+    if is_list(path) and not is_matrix(path, gaps.coordinate_order):
         if grid.shape is None:
             raise ValueError(f"{path} does not say how large the image is: give --size")
         # The grid must stay the same from batch to batch, so nothing is guessed.
         own = dataclasses.replace(gaps, grid=grid._replace(origin=grid.origin or (0.0, 0.0)))
         places, values, (planes, *shape), _ = read_listing(path, own, warn).visits
     else:
-        picture, seen = read_with_gaps(path, gaps, axes, (), warn)[1][0]
-        (planes, *shape, _), known = picture.pages.shape, seen[0].all(-1)
-        places, values = np.argwhere(known), picture.pages[0][known]
+        signal, seen, _ = read_with_gaps(path, gaps, axes, (), warn)[1][0]
+        (planes, *shape, _), known = signal.pages.shape, seen[0].all(-1)
+        places, values = np.argwhere(known), signal.pages[0][known]
     if planes > 1:
         raise ValueError(
             f"{path} has several pages or a column of channels: give one frame, with a column "
@@ -55,7 +55,9 @@ def write_plan(pixels: Pixels, grid: Grid, path: Path) -> None:
         mask = np.zeros(grid.shape, np.uint8)
         mask[*pixels.T] = 255
         is_array = files.suffix_of(path) == ".npy"
-        return files.write_picture(Picture(mask > 0 if is_array else mask, "yx", "grey"), path)
+        return files.write_signal(
+            Signal.of(mask > 0 if is_array else mask, "yx", colour="grey"), path
+        )
     rows: Sequence[Sequence[float]] = pixels[:, ::-1].tolist()
     if grid.step or grid.origin:
         step = grid.step or 1

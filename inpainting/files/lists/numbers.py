@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from inpainting.files.delimited import SPREADSHEET_ERROR, Table
+from inpainting.files.lists.delimited import SPREADSHEET_ERROR, Table
 from inpainting.images.pixels import Pixels
 
 _NOT_MEASURED = {"", "-", "nan", "na", "n/a", "null", "none", "inf", "-inf", "+inf"}

@@ -1,0 +1,1 @@
+"""What a file holds: signals, their axes, and what their numbers mean."""

@@ -1,0 +1,1 @@
+"""From files to files: a fill, a plan and their pictures."""

@@ -1,0 +1,1 @@
+"""Tables as text: lists of pixels, of positions and values, and of results."""

@@ -103,6 +103,7 @@ def _converted(
         )
     if len(signals) > 1 and not hasattr(handler, "write_all"):
         lost.append(f"the names of the pages ({listed(chosen)})")
+        lost += ["the scales of all but the first"] * (len({own.axes for own in signals}) > 1)
         signals = [_stacked(signals, path)]
     for at, signal in enumerate(signals):
         is_foreign = signal.pixels.dtype.kind == "c" and "complex" not in keeps
@@ -126,10 +127,10 @@ def _converted(
 
 
 def _stacked(signals: Sequence[Signal], path: FilePath) -> Signal:
-    if len({(signal.pixels.dtype.name, signal.axes) for signal in signals}) > 1:
+    if len({(s.pixels.dtype.name, s.pixels.shape, s.letters, s.axis("c")) for s in signals}) > 1:
         raise ValueError(
-            f"cannot write {path}: the images are of different sizes, types or scales; write "
-            f".hspy, or choose one with --extension ({listed(signals)})"
+            f"cannot write {path}: the images are of different sizes, types or spectral ranges; "
+            f"write .hspy, or choose one with --extension ({listed(signals)})"
         )
     pixels, marked = (
         np.stack([getattr(s, key) for s in signals]) for key in ("pixels", "own_gaps")

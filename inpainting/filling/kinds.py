@@ -1,6 +1,7 @@
 """Fills values as what they are: plain numbers, complex ones, angles or labels."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 
@@ -89,7 +90,14 @@ def _radii(image: Pixels, period: tuple[float, ...]) -> Pixels:
 
 
 def _on_circles(image: Pixels, observed: Mask, period: tuple[float, ...]) -> Pixels:
-    radii, values = _radii(image, period), np.where(observed, image, 0).astype(float)
+    radii, values = _radii(image, period), np.where(observed, image, np.nan).astype(float)
+    spans = np.fmax.reduce(values, (-2, -1)) - np.fmin.reduce(values, (-2, -1))
+    if ((spans[..., None, None] > 4 * np.pi * radii) & (radii > 0)).any():
+        warnings.warn(
+            "the angles span over two periods, and are filled within one: check that the period is "
+            "in their unit",
+            stacklevel=6,
+        )
     return np.where(radii > 0, radii * np.exp(1j * values / np.where(radii > 0, radii, 1)), values)
 
 

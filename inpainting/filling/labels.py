@@ -22,6 +22,12 @@ class LabelsWarning(UserWarning):
 
 def fill_labels(request: Request, image: Pixels, observed: Mask, left: Mask | None) -> Filled:
     """All channels of a pixel are one label, so that it never gets a blend of two."""
+    if (observed != observed[..., :1, :, :]).any():  # Then each is a map of its own.
+        apart = np.s_[..., None, :, :]
+        pixels, errors, tally = fill_labels(
+            request, image[apart], observed[apart], None if left is None else left[apart]
+        )
+        return Filled(pixels[..., 0, :, :], None if errors is None else errors[..., 0, :, :], tally)
     result, doubts = image.astype(request.dtype), np.zeros(image.shape, request.map_dtype)
     gaps, counts = ~observed if left is None else ~observed & ~left, []
     for page in np.ndindex(image.shape[:-3]):

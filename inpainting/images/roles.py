@@ -75,13 +75,12 @@ def readings_of(labels: Sequence[Label]) -> Readings:
         return Readings((lettered(plane if len(plane) == 2 else others[-2:], own),))
     if is_flagged:
         images = lettered(own, spectral[:1])
-        if len(plane) < 2:
-            along_a_line = [
-                "x" if at in plane else "c" if at in own else "p" for at in range(count)
-            ]
-            return Readings((images, "".join(along_a_line)) if plane else (images,))
-        are_lengths = all(_LENGTHS.fullmatch(labels[at].units or "") for at in plane)
-        return Readings((lettered(plane, own), images), len(named) == 2 or are_lengths)
+        are_places = all(at in named or _LENGTHS.fullmatch(labels[at].units or "") for at in plane)
+        if len(plane) == 2:
+            both = (lettered(plane, own), images)
+            return Readings(both) if are_places else Readings(both[::-1], False)
+        line = "".join("x" if at in plane else "c" if at in own else "p" for at in range(count))
+        return Readings((images, line) if plane and are_places else (images,))
     last = [count - 2, count - 1]
     is_pattern = [hints[at] == "c" or _RECIPROCAL.fullmatch(labels[at].units or "") for at in last]
     if count > 3 and all(is_pattern):
@@ -115,8 +114,13 @@ def meant(
     """The reading to fill by. `known` has what is observed under each one that the masks fit."""
     first, *others = known
     if all(np.array_equal(known[first], known[other]) for other in others):
-        # No measured value is at stake, so any will do that leaves no plane without samples.
-        return next((own for own in known if not others or _all_sampled(own, known[own])), first)
+        # No measured value is at stake, but the first must not leave planes empty for nothing.
+        if not others or _all_sampled(first, known[first]):
+            return first
+        fitting = (
+            own for own in others if _all_sampled(own, known[own]) and _are_whole(own, known[own])
+        )
+        return next(fitting, first)
     blank = [letters for letters, seen in known.items() if _are_blank(values, ~seen)]
     if len(blank) == 1:
         return blank[0]
@@ -133,6 +137,12 @@ def meant(
 
 def _all_sampled(letters: str, known: Mask) -> bool:
     return bool(known.any(tuple(at for at, letter in enumerate(letters) if letter in "yx")).all())
+
+
+def _are_whole(letters: str, known: Mask) -> bool:
+    """Whether each place has all of its channels or none."""
+    channels = tuple(at for at, letter in enumerate(letters) if letter == "c")
+    return bool((known.any(channels) == known.all(channels)).all())
 
 
 def _are_blank(values: Pixels, gaps: Mask) -> bool:

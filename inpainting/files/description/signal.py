@@ -173,9 +173,11 @@ class Signal:
     def as_images(self) -> "Signal":
         """For formats that know only pages of images: a pattern or a line scan is one of those."""
         letters = str(self.with_axes(None).letters)
-        if letters.count("c") < 2 and "y" in letters:
+        spans = [
+            at for at, axis in enumerate(self.with_axes(None).axes) if axis.role == "measured"
+        ][-2:]
+        if len(spans) < 2 and "y" in letters:
             return self
-        spans = [at for at, letter in enumerate(letters) if letter == "c"][-2:]
         spans = spans if len(spans) == 2 else sorted([*spans, letters.index("x")])
         roles = dict(zip(spans, "yx", strict=True))
         return self.with_axes("".join(roles.get(at, "p") for at in range(len(letters))))

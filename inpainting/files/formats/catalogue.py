@@ -77,9 +77,12 @@ def format_of(path: Path) -> str:
     if not (named == ROSETTA and path.is_dir()):
         with path.open("rb") as file:
             start = file.read(8)
-    if named and not FORMATS[named].magic:  # An MRC file's width may look like any magic.
+    found = next((n for n, kind in FORMATS.items() if start.startswith(kind.magic)), None)
+    # An MRC file's width may look like a short magic, and a packed one starts as packed FITS does.
+    is_sure = found in ("PNG", "NPY", "TIFF") and rank_of(path) != 1
+    if named and not FORMATS[named].magic and not is_sure:
         return named
-    if found := next((n for n, kind in FORMATS.items() if start.startswith(kind.magic)), None):
+    if found:
         return found
     if not named and not converter_for(path) and handler(ROSETTA).plugins_for(path):
         return ROSETTA

@@ -1,4 +1,4 @@
-"""FITS through astropy, plain, tile-compressed or packed. Each image unit is a picture.
+"""FITS through astropy, plain, tile-compressed or packed. Each image unit is a signal.
 
 A file is written again by splicing new data into its own bytes, so that nothing else changes.
 """

@@ -75,6 +75,7 @@ def write(signal: Signal, path: Path, suffix: str) -> list[str]:
     stored = pixels if is_own else pixels.astype("c8" if pixels.dtype.kind == "c" else "f4")
     lost = ["digits beyond single precision"] * (not np.array_equal(stored, pixels, equal_nan=True))
     lost += ["the division of the sections among axes"] * (len(pages) > 1)
+    lost += ["the order of the axes"] * (list(signal.with_axes(None).axes) != [*pages, y, x])
     axes = [x, y, pages[0] if len(pages) == 1 else Axis()]
     in_angstroms = [lengths.converted(axis, "Å") for axis in axes]
     kept = [axis for axis, own in zip(axes, in_angstroms, strict=True) if own]

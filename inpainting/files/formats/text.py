@@ -27,7 +27,7 @@ def read(path: Path) -> DataSet:
     # Gwyddion's own header.
     sizes = dict(re.findall(r"(?m)^#\s*(Height|Width): *(.+?)\s*$", delimited.text_of(path)[:2000]))
     found = [
-        re.fullmatch(r"(\d+\.?\d*) ?([^\d\s]\S*)", sizes.get(key, ""))
+        re.fullmatch(r"(\d+\.?\d*(?:[eE][+-]?\d+)?) *([^\d\s]\S*)", sizes.get(key, ""))
         for key in ("Height", "Width")
     ]
     axes = [

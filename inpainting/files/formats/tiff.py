@@ -66,6 +66,7 @@ def write(signal: Signal, path: Path, suffix: str) -> list[str]:
         tags.append((NO_DATA_TAG, "s", 0, repr(signal.no_data[0]), False))
     is_ome = suffix.startswith(".ome") and tiff_calibration.is_plain_stack(signal)
     if is_ome or (signal.is_calibrated and tiff_calibration.is_plain_stack(signal)):
+        signal = tiff_calibration.time_first(signal)
         stack = (tiff_calibration.ome_options if is_ome else tiff_calibration.hyperstack_options)(
             signal
         )

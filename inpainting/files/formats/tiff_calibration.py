@@ -68,7 +68,8 @@ def ome_options(signal: Signal) -> dict[str, Any]:
     fields: dict[str, Any] = {"axes": "".join(axes), "Description": "\n".join(lines)}
     for letter, key in _OME_STEPS.items():
         axis = axes.get(letter, Axis())
-        if own := axis if letter == "T" and axis.units in _TIMES else lengths.converted(axis, "µm"):
+        time = axis if axis.units in _TIMES and not axis.places else None
+        if own := time if letter == "T" else lengths.converted(axis, "µm"):
             fields |= {
                 key: abs(own.step),
                 f"{key}Unit": {"sec": "s", "us": "µs"}.get(str(own.units), own.units),
@@ -104,10 +105,23 @@ def unsaid(signal: Signal, options: dict[str, Any]) -> list[str]:
     return ["the pixel size, but as text"] * (signal.axis("x").is_calibrated and not is_applied)
 
 
+def time_first(signal: Signal) -> Signal:
+    """Of two axes of pages, both programs take the first for time."""
+    pages = [at for at, axis in enumerate(signal.axes) if axis.letter == "p"]
+    if [_is_time(signal.axes[at]) for at in pages] != [False, True]:
+        return signal
+    axes = list(signal.axes)
+    axes[pages[0]], axes[pages[1]] = axes[pages[1]], axes[pages[0]]
+    return signal.changed(pixels=signal.pixels.swapaxes(*pages), axes=tuple(axes), marked=None)
+
+
+def _is_time(axis: Axis) -> bool:
+    return axis.units in _TIMES or str(axis.name).lower() in ("t", "time")
+
+
 def _by_letter(signal: Signal) -> dict[str, Axis]:
     pages = signal.arranged_axes("p")
-    are_times = [axis.units in _TIMES or str(axis.name).lower() in ("t", "time") for axis in pages]
-    letters = "T" if are_times == [True] else "TZ"[2 - len(pages) :]
+    letters = "T" if list(map(_is_time, pages)) == [True] else "TZ"[2 - len(pages) :]
     others = {axis.letter.upper(): axis for axis in signal.arranged_axes("cyx")}
     return dict(zip(letters, pages, strict=True)) | others
 

@@ -247,7 +247,7 @@ def _plane_shape(mask: Signal) -> tuple[int, ...]:
 def _paired(
     masks: list[Signal], data_set: DataSet, chosen: list[Signal], source: MaskSource
 ) -> list[Signal | None]:
-    """The mask of each picture: by version, as DQ,2 goes with SCI,2, or else by order."""
+    """The mask of each signal: by version, as DQ,2 goes with SCI,2, or else by order."""
     by_version = {mask.version: mask for mask in masks}
     versions = [signal.version for signal in chosen]
     has_versions = None not in [*by_version, *versions] and len(by_version) == len(masks)

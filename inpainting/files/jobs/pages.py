@@ -16,7 +16,7 @@ from inpainting.filling.labels import looks_like_labels
 from inpainting.filling.request import Request
 from inpainting.filling.tally import Tally
 from inpainting.images.masks import Mask, commonest_share, looks_inverted
-from inpainting.images.pixels import Pixels
+from inpainting.images.pixels import Pixels, cast_like
 
 
 class FilledSignal(NamedTuple):
@@ -103,13 +103,8 @@ def _inpainted(
     filled = finish(as_pages(filled)) if finish else as_pages(filled)
     if errors is None:
         return filled, tally, None
-    given, result = (abs(a) if a.dtype.kind == "c" else a for a in (levels, filled))
-    if left is not None:  # Drawn at the least of the samples.
-        result, errors = (
-            np.where(as_pages(left), given[observed].min(), result),
-            np.where(left, 0, errors),
-        )
-    return filled, tally, evidence_of(given, observed, result, as_pages(errors))
+    gone = None if left is None else as_pages(left)
+    return filled, tally, evidence_of(levels, observed, filled, as_pages(errors), gone)
 
 
 def _warn_of_likely_mistakes(
@@ -135,9 +130,12 @@ def _warn_of_likely_mistakes(
 
 def _mark_as_gaps(signal: Signal, pages: Pixels, left: Mask, gaps: Gaps, warn: Warn) -> None:
     """Those that only a mask or --no-data told of."""
-    if pages.dtype.kind in "fc":
-        left = left & ~np.isnan(pages)
-    if markers := [*signal.no_data, *gaps.no_data, *[np.nan] * (pages.dtype.kind in "fc")]:
+    markers = [*signal.no_data, *[np.nan] * (pages.dtype.kind in "fc"), *gaps.no_data]
+    if pages.dtype.kind in "biu":
+        markers = [
+            m for m in markers if np.isfinite(m) and cast_like(np.array(m, float), pages.dtype) == m
+        ]
+    if markers:
         pages[left] = markers[0]
     elif left.any():
         warn(f"{left.sum():,} gaps are left with the values that they had: for NaN, add --float")

@@ -44,16 +44,23 @@ class Evidence(NamedTuple):
     profiles: list[Profile]
 
 
-def evidence_of(given: Pixels, observed: Mask, result: Pixels, uncertainty: Pixels) -> Evidence:
-    """From arrays of (pages, rows, columns, channels)."""
+def evidence_of(
+    given: Pixels, observed: Mask, result: Pixels, uncertainty: Pixels, left: Mask | None = None
+) -> Evidence:
+    """From arrays of (pages, rows, columns, channels). What was `left` empty is drawn as a gap."""
+    is_complex, given, result = given.dtype.kind == "c", given.real, result.real
+    empty = np.broadcast_to(False, observed.shape) if left is None else left
+    uncertainty = uncertainty if left is None else np.where(left, 0, uncertainty)
     n_pages, height, width, n_channels = given.shape
     counts = observed.sum((1, 2))
     usable = np.asarray(counts > 0)
     with np.errstate(all="ignore"):
-        means = np.where(usable, result.mean((1, 2), dtype=float), np.nan)
+        means = np.where(
+            usable, result.mean((1, 2), dtype=float, where=~empty | ~usable[:, None, None]), np.nan
+        )
         sampled = given.sum((1, 2), dtype=float, where=observed) / counts
     squares = np.einsum("pyxc,pyxc->pc", uncertainty, uncertainty, dtype=float)
-    squares /= np.maximum(height * width - counts, 1)
+    squares /= np.maximum(height * width - counts - empty.sum((1, 2)), 1)
     axes = [("page", 1)] * (n_pages > 1) + [("channel", 0)] * (n_channels > _MOST_COLOURS)
     profiles = [
         Profile(name, _mean(means, a), _mean(sampled, a), np.sqrt(_mean(squares, a)))
@@ -61,8 +68,8 @@ def evidence_of(given: Pixels, observed: Mask, result: Pixels, uncertainty: Pixe
     ]
     candidates = np.flatnonzero(usable.any(1))
     page = candidates[len(candidates) // 2]
-    top, left = (max(side - _MOST_SIDE, 0) // 2 for side in (height, width))
-    window = np.s_[page, top : top + _MOST_SIDE, left : left + _MOST_SIDE]
+    top, start = (max(side - _MOST_SIDE, 0) // 2 for side in (height, width))
+    window = np.s_[page, top : top + _MOST_SIDE, start : start + _MOST_SIDE]
     seen, kept = observed[window], usable[page]
     shown = result[window].mean(-1, dtype=float, where=kept)
     count = seen.sum(-1)
@@ -74,9 +81,17 @@ def evidence_of(given: Pixels, observed: Mask, result: Pixels, uncertainty: Pixe
     parts = [f"page {page} of {n_pages}, from 0"] * (n_pages > 1)
     parts += [f"the mean of {n_channels} channels"] * (n_channels > 1)
     parts += [f"the middle of {height}x{width}"] * (shown.shape != (height, width))
+    parts += ["the real part"] * is_complex
+    shown, errors = (np.where(empty[window].any(-1), np.nan, plane) for plane in (shown, errors))
     samples = total / np.where(count, count, np.nan)
     return Evidence(
-        samples, shown, np.sqrt(errors), gaps > 0, (top, left), "; ".join(parts), profiles
+        samples,
+        shown,
+        np.sqrt(errors),
+        (gaps > 0) & ~np.isnan(shown),
+        (top, start),
+        "; ".join(parts),
+        profiles,
     )
 
 
@@ -96,7 +111,7 @@ def drawn(evidence: Evidence, title: str, notes: Sequence[str] = ()) -> "Figure"
     from matplotlib.figure import Figure
 
     samples, result, error, gaps, (top, left), part, profiles = evidence
-    low, high = np.percentile(result, [0.1, 99.9])
+    low, high = np.nanpercentile(result, [0.1, 99.9])
     extent = (left - 0.5, left + result.shape[1] - 0.5, top + len(result) - 0.5, top - 0.5)
 
     heights = [4.3 * np.clip(len(result) / result.shape[1], 0.6, 1.2)] * 2 + [2.2] * len(profiles)
@@ -137,8 +152,9 @@ def drawn(evidence: Evidence, title: str, notes: Sequence[str] = ()) -> "Figure"
 
 def _spectrum(image: Pixels) -> Pixels:
     """Against the strongest frequency. The window keeps the image's edges from drawing a cross."""
+    centred = np.nan_to_num(image - np.nanmean(image))
     down, across = (np.hanning(side + 2)[1:-1] for side in image.shape)
-    size = abs(np.fft.fftshift(np.fft.fft2((image - image.mean()) * np.outer(down, across))))
+    size = abs(np.fft.fftshift(np.fft.fft2(centred * np.outer(down, across))))
     return np.asarray(20 * np.log10(size / (size.max() or 1) + 1e-6))
 
 

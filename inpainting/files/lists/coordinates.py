@@ -45,7 +45,7 @@ def marks(
     warn: Callable[[str], None],
     grid: Grid | None = None,
 ) -> list[Mask | None]:
-    """For each picture, True at the listed pixels, counted from 0.
+    """For each signal, True at the listed pixels, counted from 0.
 
     A header, or else `order`, names the columns. Pages are counted on through the pictures. A list
     that names no page is for all that have the first one's size, and the others get None.

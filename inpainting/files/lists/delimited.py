@@ -35,15 +35,15 @@ def is_list(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
 
-def is_matrix(path: Path, order: str | None) -> bool:
-    """Whether a file that might be a list has no header, and too many columns for one."""
+def is_matrix(path: Path, order: str | None, axes: str | None = None) -> bool:
+    """Whether a file that might be a list has no header, and `axes` or too many columns for one."""
     if order or path.suffix.lower() == ".xyz":
         return False
     table = read_table(path, ())
     is_numeric = bool(table.rows) and not any(
         re.match(r"(?i)(?!nan|inf)[a-z]{2}", cell) for cell in table.rows[0][1]
     )
-    return not table.header and is_numeric and len(table.rows[0][1]) > 3
+    return not table.header and is_numeric and (bool(axes) or len(table.rows[0][1]) > 3)
 
 
 def text_of(path: Path) -> str:

@@ -59,7 +59,10 @@ def read(path: Path, grid: Grid, order: str | None, warn: Warn) -> Listing:
     if not table.header and table.rows and len(table.rows[0][1]) != 3:
         raise ValueError(f"{path} has no header, and not three columns: start it with x,y,value")
     if not table.header and order is None and path.suffix.lower() != ".xyz":
-        warn("there is no header, so the columns are taken as x, y and value")
+        warn(
+            "there is no header, so the columns are taken as x, y and value: for a matrix, pass "
+            "--axes yx"
+        )
     places, values = _columns(path, table, warn)
     numbers = read_numbers(path, table, [*places.values(), *values])
     listed = np.isfinite(numbers[:, len(places) :]).any(1)

@@ -220,3 +220,36 @@ def test_a_file_past_the_limit_is_refused_unread(fill):
         assert tracemalloc.get_traced_memory()[1] < 2**29 and not Path("out.hspy").exists()
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("navigated", [(6,), (2, 3)])
+def test_a_stack_with_a_dropped_frame_stays_a_stack(hs, fill, navigated):
+    data = np.where(np.random.default_rng(3).random((6, 6, 6)) < 0.8, patterns((6, 6, 6)), np.nan)
+    data[2] = np.nan
+    hs.signals.Signal2D(data.reshape(*navigated, 6, 6)).save("in.hspy")
+    assert "nothing is observed in page 2" in fill("in.hspy -o out.npy")
+
+
+@pytest.mark.parametrize("name", ["out.tif", "out.ome.tif"])
+def test_depth_before_time_is_turned_for_tiff(hs, fill, name):
+    signal = hs.signals.Signal2D(data := patterns((3, 3, 6, 6)))
+    for axis, (label, units) in zip(
+        signal.axes_manager.navigation_axes, [("time", "s"), ("z", "nm")], strict=True
+    ):
+        axis.name, axis.units = label, units
+    signal.save("in.hspy")
+    fill(f"in.hspy --no-data 0 -o {name}")
+    with tifffile.TiffFile(name) as file:
+        assert file.series[0].axes == "TZYX"
+        assert_array_equal(file.asarray(), data.swapaxes(0, 1))
+
+
+def test_names_with_more_to_them(fill):
+    for folder in ("in", "masks"):
+        os.mkdir(folder)
+    tifffile.imwrite("in/a.ome.tif", data := patterns((6, 6)))
+    tifffile.imwrite("masks/a.ome.dat", SEEN)
+    fill("in --observed masks -o out")
+    assert_array_equal(
+        tifffile.imread("out/a.ome.tif"), inpaint(data, observed=SEEN, model=Smooth())
+    )

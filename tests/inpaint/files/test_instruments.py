@@ -107,7 +107,7 @@ def test_gwyddion_s_channels_masks_and_units(fill, heights, seen):
 
 @pytest.mark.parametrize(("name", "delimiter"), [("a.txt", "\t"), ("a.csv", ","), ("a.dat", " ")])
 def test_a_text_matrix(fill, heights, seen, name, delimiter):
-    header = "Channel: Height\nWidth: 6.00 µm\nHeight: 2.00 µm"
+    header = "Channel: Height\nWidth: 6.00 µm\nHeight: 2.0e-06 m"
     np.savetxt(
         name, np.where(seen, heights, np.nan), delimiter=delimiter, header=header, encoding="utf-8"
     )

@@ -137,3 +137,23 @@ def test_a_value_that_covers_much_is_suggested_as_no_data(fill, photo):
 def test_refusals(image, options, message):
     with pytest.raises(ValueError, match=message):
         inpaint(image, observed=SEEN, **options)
+
+
+def test_maps_of_labels_with_masks_of_their_own_are_filled_apart():
+    seen = np.dstack([SEEN, np.roll(SEEN, 1, 0) & ~SEEN])
+    result = inpaint(np.dstack([GRAINS] * 2) * seen, observed=seen, labels=True)
+    assert_array_equal(result[..., 1], inpaint(GRAINS, observed=seen[..., 1], labels=True))
+
+
+def test_degrees_under_a_period_of_radians_are_warned_of():
+    with pytest.warns(UserWarning, match="their unit"):
+        inpaint(np.degrees(PHASE), observed=SEEN, period=2 * np.pi, model=Smooth())
+
+
+def test_what_is_left_takes_a_marker_that_its_type_holds(fill):
+    np.save("in.npy", (GRAINS + 1) * SEEN)
+    line = "in.npy --labels --no-data -9999 --no-data 0 --max-distance 0 -o out.npy"
+    fill(line)
+    assert_array_equal(np.load("out.npy") == 0, ~SEEN)
+    fill(f"{line} --float")
+    assert_array_equal(np.isnan(np.load("out.npy")), ~SEEN)

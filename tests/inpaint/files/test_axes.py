@@ -136,8 +136,8 @@ def test_unnamed_axes_are_told_by_what_is_blank_or_refused(hs, fill):
             assert_array_equal(found * seen, data * seen)
             assert found.min() > 0
     signal = scan_of_patterns(hs, data, ())
-    assert "--axes yxcc or --axes ppyx" in fill("in.hspy --observed mask.npy -o no.hspy", status=1)
-    with pytest.raises(ValueError, match="axes=yxcc or axes=ppyx"):
+    assert "--axes ppyx or --axes yxcc" in fill("in.hspy --observed mask.npy -o no.hspy", status=1)
+    with pytest.raises(ValueError, match="axes=ppyx or axes=yxcc"):
         inpaint(signal, observed=SEEN)
 
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from inpainting import inpaint
 from inpainting.files import read_data_set
 from inpainting.files.formats import rosetta
-from tests.inpaint.stand_ins import Smooth, SmoothVolumes
+from tests.inpaint.stand_ins import Smooth
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -146,13 +146,13 @@ def is_image(signal):
 @pytest.mark.parametrize(
     "suffix", ["dm3", "dm4", "mrc", "emd", "emi", "ser", "bcf", "blo", "nxs", "sur", "wdf", "tif"]
 )
-def test_real_files_come_out_as_hyperspy_reads_them(hs, fill, shared_data, suffix, monkeypatch):
-    monkeypatch.setattr("inpainting.cli.fill.as_model", lambda _: SmoothVolumes())
+def test_real_files_come_out_as_hyperspy_reads_them(hs, fill, shared_data, suffix):
     Path("gaps.csv").write_text("x,y\n0,0\n")
     paths = sorted(shared_data.glob(f"files/*/{'FEI-*8bits' if suffix == 'tif' else '*'}.{suffix}"))
     assert paths
     for number, path in enumerate(paths):
-        fill(path, "--missing", "gaps.csv", "-o", f"{number}.hspy")
+        # Copying a neighbour is quick for thousands of channels, and shows as well where gaps are.
+        fill(path, "--missing", "gaps.csv", "--labels", "-o", f"{number}.hspy")
         # A SER file's metadata is in the EMI file.
         given = path.with_name(path.name.replace("_1.ser", ".emi"))
         loaded = hs.load(given, reader={"mrc": "MRC"}.get(suffix)), hs.load(f"{number}.hspy")
@@ -173,7 +173,7 @@ def is_kept(before, after):
     if old.shape != new.shape or after.original_metadata.keys() != before.original_metadata.keys():
         return False
     if not manager.signal_dimension + manager.navigation_dimension:  # It has no axes to compare.
-        return np.array_equal(old[1:], new[1:], equal_nan=True)
+        return np.array_equal(old[~np.isnan(old)], new[~np.isnan(old)])
     along = manager.navigation_dimension if manager.signal_dimension == 1 else 2
     along = (
         old.ndim if manager.navigation_dimension == 1 and manager.signal_dimension == 2 else along

@@ -199,7 +199,7 @@ def test_even_a_wrecked_model_stays_in_range(photo, observed, name, most):
         ({"observed": np.arange(64).reshape(8, 8)}, "threshold it"),
         ({}, "nothing says which pixels"),
         ({"image": np.ones(8)}, "height, width"),
-        ({"image": np.ones((8, 8), complex)}, "real numbers"),
+        ({"image": np.ones((8, 8), str)}, "must hold numbers"),
         ({"image": np.ones((3, 20, 20))}, "ambiguous"),
         ({"image": np.ones((8, 8, 2)) * [1, np.nan]}, "one of the channels"),
         ({"model": "best"}, "qft-tiles"),

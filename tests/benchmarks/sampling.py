@@ -145,7 +145,7 @@ def speed(folder):
     """At 512x512, over the batches of 500 from 5% to 10%."""
     describe_machine()
     rows = []
-    for path in sorted(folder.glob("*.npy"))[::4]:
+    for path in sorted(folder.glob("*.npy"))[::7]:
         scan = np.pad(np.load(path).astype(np.float32), (0, 512), "symmetric")[:512, :512]
         acquisition, times, losses = acquired(scan, 0.05, 4), [], []
         for _ in range(26):

@@ -57,7 +57,8 @@ def write_all(signals: Sequence[Signal], path: Path) -> None:
             for number, own in enumerate(entry["axes"], 1):
                 axis = rosetta.axis_of(own)
                 dim = group.create_dataset(f"dim{number}", data=hdf5.places_of(axis))
-                dim.attrs.update(name=axis.name, units=axis.units or "", navigate=axis.is_navigated)
+                units = f"[{axis.units}]" if axis.units else ""
+                dim.attrs.update(name=axis.name, units=units, navigate=axis.is_navigated)
             original = entry["original_metadata"]
             for key in _GROUPS:
                 if _is_flat(original.get(key)):

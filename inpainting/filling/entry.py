@@ -105,13 +105,8 @@ def inpaint(
            [7., 7.]])
     """
     contents = opened(image)
-    request = Request(
-        *(as_model(model), _result_type(contents.array, dtype), bool(denoise)),
-        separate_pages=separate_pages,
-        progress=progress,
-        period=_periods(period),
-        labels=labels,
-        max_distance=max_distance,
+    request = _request(
+        contents, model, dtype, denoise, separate_pages, progress, period, labels, max_distance
     )
     masks = [mask_for(image, mask) for mask in (observed, missing, within)]
     pixels = _fill(request, contents, masks, axes, channel_axis).pixels
@@ -141,15 +136,11 @@ def reconstruct(
     a Dask array, every field is lazy.
     """
     contents = opened(image)
-    request = Request(
-        *(as_model(model), _result_type(contents.array, dtype), bool(denoise), True, True),
-        separate_pages=separate_pages,
-        progress=progress,
-        period=_periods(period),
-        labels=labels,
-        max_distance=max_distance,
+    request = _request(
+        contents, model, dtype, denoise, separate_pages, progress, period, labels, max_distance
     )
     masks = [mask_for(image, mask) for mask in (observed, missing, within)]
+    request = replace(request, assess=True, keep_map=True)
     pixels, uncertainty, tally = _fill(request, contents, masks, axes, channel_axis)
     assert tally is not None
     if is_lazy(pixels):
@@ -175,8 +166,27 @@ def _result_type(array: Any, dtype: DTypeLike | None) -> np.dtype:
     return np.dtype(wanted)
 
 
-def _periods(period: Any) -> tuple[float, ...]:
-    return () if period is None else tuple(np.ravel(np.asarray(period, float)).tolist())
+def _request(
+    contents: Contents,
+    model: ModelSource,
+    dtype: DTypeLike | None,
+    denoise: bool,
+    separate_pages: bool,
+    progress: bool,
+    period: ArrayLike | None,
+    labels: bool,
+    max_distance: float | None,
+) -> Request:
+    return Request(
+        as_model(model),
+        _result_type(contents.array, dtype),
+        bool(denoise),
+        separate_pages=separate_pages,
+        progress=progress,
+        period=() if period is None else tuple(np.ravel(np.asarray(period, float)).tolist()),
+        labels=labels,
+        max_distance=max_distance,
+    )
 
 
 def _fill(

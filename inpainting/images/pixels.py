@@ -59,7 +59,12 @@ def pad_to(image: Pixels, shape: tuple[int, int]) -> Pixels:
 
 def mirrored(span: range, length: int) -> Pixels:
     """The indices of a span that may overhang an axis of this length."""
-    folded = np.arange(span.start, span.stop) % (2 * length)
+    return reflected(np.arange(span.start, span.stop), length)
+
+
+def reflected(places: Pixels, length: int) -> Pixels:
+    """Any whole places, folded back onto an axis of this length."""
+    folded = places % (2 * length)
     indices: Pixels = np.minimum(folded, 2 * length - 1 - folded)
     return indices
 

@@ -77,10 +77,8 @@ class Acquisition:
     @property
     def values(self) -> Pixels:
         """A masked array, if any were told as masked."""
-        if self._has_value.all():
-            return self._values.copy()
-        lacking = np.broadcast_to(~self._has_value, self._values.T.shape).T
-        return np.ma.array(self._values, mask=lacking, copy=True)
+        values = self._values.copy()
+        return values if self._has_value.all() else _masked(values, self._has_value)
 
     @property
     def awaited(self) -> Pixels:
@@ -172,8 +170,7 @@ class Acquisition:
             if list(arrays["used"].shape) != header["shape"]:
                 raise ValueError("its mask has another shape than its image")
             scan = cls(header["shape"], header["path"], header["seed"], header["lag"])
-            lacking = np.broadcast_to(~arrays["has_value"], arrays["values"].T.shape).T
-            scan.tell(arrays["positions"], np.ma.array(arrays["values"], mask=lacking))
+            scan.tell(arrays["positions"], _masked(arrays["values"], arrays["has_value"]))
             scan._used |= arrays["used"]
             scan._awaited, scan._queued = (
                 nearest_pixels(checked_positions(arrays[name], scan._shape), scan._shape)
@@ -236,6 +233,10 @@ class Acquisition:
             full = self._sketches.get(first) or Sketch.of(early, denoiser(as_model(DEFAULT_MODEL)))
             self._sketches = {first: full, count: full.updated(visits)}
         return self._sketches[count]
+
+
+def _masked(values: Pixels, has_value: Pixels) -> Pixels:
+    return np.ma.array(values, mask=np.broadcast_to(~has_value, values.T.shape).T.copy())
 
 
 def _note_on_voids(visits: Visits) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from inpainting.filling import inpaint
 from inpainting.images.masks import Mask
-from inpainting.images.pixels import Pixels
+from inpainting.images.pixels import Pixels, reflected
 from inpainting.models.interface import Model
 
 ROUNDS = 3
@@ -124,7 +124,7 @@ class Visits(NamedTuple):
         corner = np.floor(self.positions).astype(int)[..., None] + np.arange(-1, 3)
         apart = abs(self.positions[..., None] - corner)
         weights = ((2 - apart) ** 3 - 4 * np.maximum(1 - apart, 0) ** 3) / 6
-        rows, columns = (_reflected(corner[:, k], side) for k, side in enumerate(self.shape[1:]))
+        rows, columns = (reflected(corner[:, k], side) for k, side in enumerate(self.shape[1:]))
         planes = np.reshape(self.planes, (-1, 1, 1))
         places = np.ravel_multi_index((planes, rows[..., None], columns[:, None]), self.shape)
         entries = (weights[:, 0, :, None] * weights[:, 1, None]).ravel()
@@ -140,8 +140,3 @@ def denoiser(model: Model) -> Denoiser:
 
 def nearest_pixels(positions: Pixels, shape: tuple[int, ...]) -> Pixels:
     return np.asarray(np.clip(np.floor(positions + 0.5), 0, np.subtract(shape, 1)), np.intp)
-
-
-def _reflected(indices: Pixels, side: int) -> Pixels:
-    indices = indices % (2 * side)
-    return np.asarray(np.minimum(indices, 2 * side - 1 - indices))

@@ -131,7 +131,9 @@ def likely_no_data(signal: Signal) -> str:
 def _frames_placed(chosen: list[Signal], gaps: Gaps, warn: Warn) -> list[Signal]:
     """A list with a row for each frame gives their positions, unless they show it as a mask."""
     path = gaps.masks[0].path if len(gaps.masks) == len(chosen) == 1 else None
-    if not (path and gaps.masks_mark_observed and _is_listed(path, gaps)):
+    if not (
+        path and gaps.masks_mark_observed and delimited.lists_places(path, gaps.coordinate_order)
+    ):
         return []
     (movie,), order = chosen, gaps.coordinate_order
     if not frames.lists_frames(path, movie, order):
@@ -226,13 +228,9 @@ def _equal_to(signal: Signal, value: float, warn: Warn) -> Mask:
     return np.where(np.arange(equal.shape[3]) == signal.look.alpha, together, equal)
 
 
-def _is_listed(path: Path, gaps: Gaps) -> bool:
-    return delimited.is_list(path) and not delimited.is_matrix(path, gaps.coordinate_order)
-
-
 def _read_mask(source: MaskSource, own: DataSet, gaps: Gaps) -> list[Signal]:
     """The signals of a mask file. A list of pixels has none."""
-    if source.path is not None and _is_listed(source.path, gaps):
+    if source.path is not None and delimited.lists_places(source.path, gaps.coordinate_order):
         return []
     choices = [source.extension] if source.extension else []
     # Of an HDF5 file, only what was chosen has been read.

@@ -129,9 +129,7 @@ def fill_file(job: FillJob) -> Filled:
 def _listed(job: FillJob, warn: Callable[[str], None]) -> ListedScan | None:
     """The image of a source that is a list of positions and values."""
     gaps = job.gaps
-    if delimited.is_list(job.source) and not delimited.is_matrix(
-        job.source, gaps.coordinate_order, job.axes
-    ):
+    if delimited.lists_places(job.source, gaps.coordinate_order, job.axes):
         listing = read_listing(job.source, gaps, warn)
         return listed_scan(listing, job.request, job.lag, files.holds_floats(job.target))
     has_list = any(mask.path and delimited.is_list(mask.path) for mask in gaps.masks)

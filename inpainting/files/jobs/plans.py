@@ -12,7 +12,7 @@ from inpainting.files.description.lengths import Grid
 from inpainting.files.description.signal import Signal
 from inpainting.files.gaps.finding import Gaps, Warn, read_with_gaps
 from inpainting.files.jobs.listed_scans import read_listing
-from inpainting.files.lists.delimited import is_list, is_matrix, read_table
+from inpainting.files.lists.delimited import is_list, lists_places, read_table
 from inpainting.files.lists.tables import write_table
 from inpainting.images.pixels import Pixels
 
@@ -22,7 +22,7 @@ def read_measured(
 ) -> tuple[tuple[int, int], Pixels, Pixels]:
     """The image's shape, and the positions and values of a list, or of an image with gaps."""
     grid = gaps.grid
-    if is_list(path) and not is_matrix(path, gaps.coordinate_order):
+    if lists_places(path, gaps.coordinate_order):
         if grid.shape is None:
             raise ValueError(f"{path} does not say how large the image is: give --size")
         # The grid must stay the same from batch to batch, so nothing is guessed.

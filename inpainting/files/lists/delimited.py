@@ -35,15 +35,16 @@ def is_list(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
 
-def is_matrix(path: Path, order: str | None, axes: str | None = None) -> bool:
-    """Whether a file that might be a list has no header, and `axes` or too many columns for one."""
-    if order or path.suffix.lower() == ".xyz":
-        return False
+def lists_places(path: Path, order: str | None, axes: str | None = None) -> bool:
+    """As against a matrix, which has no header, and `axes` or too many columns for a list."""
+    if not is_list(path) or order or path.suffix.lower() == ".xyz":
+        return is_list(path)
     table = read_table(path, ())
-    is_numeric = bool(table.rows) and not any(
-        re.match(r"(?i)(?!nan|inf)[a-z]{2}", cell) for cell in table.rows[0][1]
-    )
-    return not table.header and is_numeric and (bool(axes) or len(table.rows[0][1]) > 3)
+    if table.header or not table.rows:
+        return True
+    first = table.rows[0][1]
+    has_words = any(re.match(r"(?i)(?!nan|inf)[a-z]{2}", cell) for cell in first)
+    return has_words or not (axes or len(first) > 3)
 
 
 def text_of(path: Path) -> str:

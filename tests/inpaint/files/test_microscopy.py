@@ -50,8 +50,8 @@ def scales_of(signal):
     axes = sorted(signal.axes_manager._axes, key=lambda axis: axis.index_in_array)
     return [
         (
-            pytest.approx(a.scale),
-            pytest.approx(a.offset),
+            pytest.approx(a.scale) if a.is_uniform else a.axis.tolist(),
+            pytest.approx(a.offset if a.is_uniform else 0),
             a.units if isinstance(a.units, str) else "",
         )
         for a in axes
@@ -151,8 +151,9 @@ def test_real_files_come_out_as_hyperspy_reads_them(hs, fill, shared_data, suffi
     paths = sorted(shared_data.glob(f"files/*/{'FEI-*8bits' if suffix == 'tif' else '*'}.{suffix}"))
     assert paths
     for number, path in enumerate(paths):
-        # Copying a neighbour is quick for thousands of channels, and shows as well where gaps are.
-        fill(path, "--missing", "gaps.csv", "--labels", "-o", f"{number}.hspy")
+        # The stand-in would take minutes over thousands of channels, so those copy a neighbour.
+        quickly = ["--labels"] * (suffix in ("emd", "bcf", "blo", "wdf"))
+        fill(path, "--missing", "gaps.csv", *quickly, "-o", f"{number}.hspy")
         # A SER file's metadata is in the EMI file.
         given = path.with_name(path.name.replace("_1.ser", ".emi"))
         loaded = hs.load(given, reader={"mrc": "MRC"}.get(suffix)), hs.load(f"{number}.hspy")
@@ -178,11 +179,11 @@ def is_kept(before, after):
     along = (
         old.ndim if manager.navigation_dimension == 1 and manager.signal_dimension == 2 else along
     )
-    rest = (slice(None),) * (max(along, 1) - 1) + (slice(1, None),)
-    is_even = all(axis.is_uniform for axis in manager.signal_axes)
+    rest, is_stack = np.ones(old.shape, bool), along == old.ndim
+    rest[(..., 0, 0) if is_stack else (0,) * along] = False
     return (
         np.array_equal(old[rest], new[rest], equal_nan=True)
-        and (before.data.dtype.names or not is_even or scales_of(before) == scales_of(after))
+        and (before.data.dtype.names or scales_of(before) == scales_of(after))
         and (
             before.data.dtype.names
             or manager.navigation_shape == after.axes_manager.navigation_shape

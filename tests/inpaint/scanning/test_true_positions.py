@@ -43,7 +43,11 @@ def test_fractions_are_used(scene, scattered):
     assert exact > whole - 0.4 and rounded < whole - 1
 
 
-def test_repeated_visits_count_for_more(scene, scattered):
+LITTLE_GAIN = pytest.mark.xfail(strict=True, raises=AssertionError, reason="it gains 0.38 dB")
+
+
+@pytest.mark.parametrize("gain", [0.3, pytest.param(0.5, marks=LITTLE_GAIN)])
+def test_repeated_visits_count_for_more(scene, scattered, gain):
     rng = np.random.default_rng(3)
     positions = scattered.repeat(rng.choice([1, 16], len(scattered)), 0)
     values = scene[*positions.T] + rng.normal(0, 0.5, len(positions))
@@ -52,7 +56,7 @@ def test_repeated_visits_count_for_more(scene, scattered):
     scan = told(SHAPE, positions, values)
     assert_allclose(scan.reconstruct().image[counts > 0], means[counts > 0])
     unweighted = -10 * np.log10(np.mean((inpaint(means, denoise=True) - scene) ** 2))
-    assert decibels(scan, scene, denoise=True) > unweighted + 0.3
+    assert decibels(scan, scene, denoise=True) > unweighted + gain
 
 
 @pytest.mark.parametrize(("lag", "lingers"), [(0.1, True), (0.2, False), (0.3, True)])

@@ -15,12 +15,14 @@ from tncircuit.description.named_gates import (
     SX,
     Controlled,
     NamedGate,
+    PauliRotation,
     S,
     T,
     X,
     Y,
     Z,
 )
+from tncircuit.description.unitary import Unitary
 from tncircuit.execution.prepared import PreparedCircuit
 from tncircuit.extras import import_extra
 from tncircuit.families import butterfly, qft
@@ -46,10 +48,12 @@ __all__ = [
     "H",
     "NamedGate",
     "Parameter",
+    "PauliRotation",
     "Plan",
     "PreparedCircuit",
     "S",
     "T",
+    "Unitary",
     "X",
     "Y",
     "Z",

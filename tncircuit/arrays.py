@@ -1,5 +1,6 @@
 """What differs between array libraries: telling them apart, converting, and precision."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tncircuit.extras import import_extra
+from tncircuit.torch_modes import is_forward_mode
 
 
 class Array(Protocol):
@@ -45,6 +47,8 @@ ArrayLike: TypeAlias = Array | complex | Sequence["ArrayLike"]
 # From NumPy 2.5, NDArray is an alias that jaxtyping refuses.
 Result: TypeAlias = np.ndarray[Any, np.dtype[Any]] | jax.Array
 
+_RUN = 64
+
 
 def backend_of(array: object) -> str:
     """The library that owns `array`. Python numbers and lists count as NumPy's."""
@@ -68,8 +72,27 @@ def is_live(array: object) -> bool:
 
 
 def carries_derivative(array: object) -> bool:
-    """As `is_live`, but false for a PyTorch tensor that autograd does not follow."""
-    return is_traced(array) or getattr(array, "requires_grad", False)
+    """As `is_live`, but false for a PyTorch tensor that is plainly a constant."""
+    if backend_of(array) != "torch":
+        return is_traced(array)
+    return getattr(array, "requires_grad", False) or is_hidden(array) or is_forward_mode()
+
+
+def is_hidden(array: Any) -> bool:
+    """Whether a transformation, JAX's or one of `torch.func`, keeps its values from being read."""
+    if backend_of(array) != "torch":
+        return is_traced(array)
+    try:
+        array.detach().data_ptr()
+    except RuntimeError:
+        return True
+    return False
+
+
+def detached(array: Any) -> Array:
+    if is_traced(array):
+        return jax.lax.stop_gradient(array)
+    return array.detach() if backend_of(array) == "torch" else array
 
 
 def live_backend(arrays: Iterable[object]) -> str | None:
@@ -100,7 +123,8 @@ def real_dtype(dtype: DTypeLike) -> np.dtype[Any]:
 def to_numpy(array: Any) -> NDArray[Any]:
     """The value of `array` on the host."""
     if backend_of(array) == "torch":
-        return np.asarray(array.detach().cpu().resolve_conj().numpy())
+        array = array.float() if autoray.get_dtype_name(array) == "bfloat16" else array
+        return np.asarray(array.numpy(force=True))
     return np.asarray(array)
 
 
@@ -117,10 +141,17 @@ def convert(array: Any, backend: str, dtype: DTypeLike) -> Array:
         return jnp.asarray(array, jax.dtypes.canonicalize_dtype(dtype))
     if backend == "numpy":
         return np.asarray(array, dtype)
-    torch = import_extra("torch", "torch")
+    torch = sys.modules.get("torch") or import_extra("torch", "torch")
     if backend_of(array) == "numpy":
         return torch.from_numpy(np.array(array, dtype, order="C"))
     return array.to(getattr(torch, np.dtype(dtype).name))
+
+
+def summed(array: Array) -> Array:
+    """Over a last axis of some 2**n entries, in runs too short for rounding to drift."""
+    while (length := array.shape[-1]) > _RUN:
+        array = array.reshape(*array.shape[:-1], _RUN, length // _RUN).sum(-2)
+    return array.sum(-1)
 
 
 def like(constant: Any, array: Array) -> Array:

@@ -14,6 +14,7 @@ from tncircuit import arrays
 from tncircuit.arrays import Array, ArrayLike, Result
 from tncircuit.description.certificate import Certificate, certify
 from tncircuit.description.composition import compose
+from tncircuit.description.following import followed, present
 from tncircuit.description.lowering import lower, lowered_structure
 from tncircuit.description.named_gates import Gate
 from tncircuit.description.packing import pack, unpack
@@ -31,6 +32,7 @@ from tncircuit.planning.paths import Optimizer
 from tncircuit.planning.plan import plan_for
 from tncircuit.queries.answers import Query
 from tncircuit.records import save
+from tncircuit.torch_modes import shielded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +43,7 @@ _MOST_DENSE_WIRES, _MOST_INLINE_GATES = 11, 400
 
 
 @jax.tree_util.register_pytree_node_class
+@shielded
 class Circuit:
     """Gates on `n_wires` bit wires, applied in the order given. Wire 0 is the most significant.
 
@@ -67,11 +70,11 @@ class Circuit:
         raise AttributeError("a Circuit is immutable: use with_parameters(), or build a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Circuit.tree_unflatten, self._description
+        return Circuit.tree_unflatten, (self._structure, self._numbers)
 
     def tree_flatten(self) -> tuple[Values | Numbers, Structure]:
-        leaves = Values(*self._numbers[:4]) if self._structure.is_basic else self._numbers
-        return leaves, self._structure
+        structure, numbers = self._present
+        return Values(*numbers[:4]) if structure.is_basic else numbers, structure
 
     @classmethod
     def tree_unflatten(cls, structure: Structure, leaves: Iterable[Array]) -> "Circuit":
@@ -81,14 +84,21 @@ class Circuit:
 
     @property
     def _description(self) -> Description:
-        return self._structure, self._numbers
+        """For making other circuits, which follow PyTorch's parameters as this one does."""
+        return self._structure, Numbers(*map(followed, self._numbers))
+
+    @property
+    def _present(self) -> Description:
+        return self._structure, Numbers(*map(present, self._numbers))
 
     @property
     def _runnable(self) -> tuple[Structure, Values, execution.OperandCache]:
         """The circuit in the four kinds of gate. What a trace has touched is never kept."""
-        lowered = vars(self).get("_lowered") or lower(*self._description)
-        if not arrays.live_backend(self._numbers):
-            vars(self)["_lowered"] = lowered
+        if (lowered := vars(self).get("_lowered")) is None:
+            structure, numbers = self._present
+            lowered = lower(structure, numbers)
+            if not arrays.live_backend(numbers):
+                vars(self)["_lowered"] = lowered
         return lowered[0], lowered[1], self._operands
 
     @property
@@ -117,7 +127,9 @@ class Circuit:
         `angles` of named gates. In the order of `parameter_names`: the vector `named`, which
         holds 0 for a name that is unbound.
         """
-        return {pool: getattr(self._numbers, pool) for pool in free_shapes(self._structure)}
+        return {
+            pool: present(getattr(self._numbers, pool)) for pool in free_shapes(self._structure)
+        }
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
@@ -126,7 +138,7 @@ class Circuit:
 
     def with_parameters(self, parameters: Mapping[str, Array]) -> "Circuit":
         """The same circuit at other values. Keeping rotations unitary is the optimiser's job."""
-        return Circuit.tree_unflatten(*with_parameters(*self._description, parameters))
+        return Circuit.tree_unflatten(*with_parameters(self._structure, self._numbers, parameters))
 
     def bind(self, values: Mapping[Any, ArrayLike]) -> "Circuit":
         """The same circuit with some named parameters set, or set anew.
@@ -139,7 +151,7 @@ class Circuit:
         >>> turn.bind({"theta": np.pi / 6}).probabilities().round(3)
         array([0.75, 0.25])
         """
-        return Circuit.tree_unflatten(*bind(*self._description, values))
+        return Circuit.tree_unflatten(*bind(self._structure, self._numbers, values))
 
     def adjoint(self) -> "Circuit":
         """The inverse circuit."""
@@ -203,33 +215,40 @@ class Circuit:
         """The dense unitary, in the precision and by default the library of the parameters."""
         return cast(Result, execution.matrix(*self._runnable, backend))
 
-    def state(self, *, backend: str | None = None) -> Result:
+    def state(
+        self, *, initial_state: str | ArrayLike | None = None, backend: str | None = None
+    ) -> Result:
         """circuit |0...0>, in the precision and by default the library of the parameters."""
-        return cast(Result, Query(*self._runnable, backend).state())
+        return cast(Result, Query(*self._runnable, backend, initial_state=initial_state).state())
 
     def amplitude(
         self,
-        bits: str | ArrayLike,
+        bits: str | Sequence[str] | ArrayLike,
         *,
+        initial_state: str | ArrayLike | None = None,
         backend: str | None = None,
         optimize: Optimizer = None,
         memory_limit: float | None = None,
     ) -> Result:
-        """<bits| circuit |0...0>, where `bits[i]` is output bit i.
+        """<bits| circuit |0...0>, where `bits[i]` is output bit i; or those of a list of such.
 
         The state vector or the network gives it, whichever costs less.
 
         Args:
+            initial_state: in place of |0...0>, a string of bits or a unit vector. The leading axes
+                of a batch of vectors lead the answer too.
             optimize: as for `plan`. If given, the network is contracted, in this order.
             memory_limit: bytes for any one intermediate tensor. Larger ones are sliced.
         """
-        return cast(Result, Query(*self._runnable, backend, optimize, memory_limit).amplitude(bits))
+        query = Query(*self._runnable, backend, optimize, memory_limit, initial_state)
+        return cast(Result, query.amplitude(bits))
 
     def expectation(
         self,
         observable: str | Mapping[str, ArrayLike] | ArrayLike | Any,
         wires: int | Sequence[int] | None = None,
         *,
+        initial_state: str | ArrayLike | None = None,
         backend: str | None = None,
         optimize: Optimizer = None,
         memory_limit: float | None = None,
@@ -238,38 +257,67 @@ class Circuit:
 
         Args:
             observable: a Pauli string such as "ZZ", a dict of those and their coefficients, or a
-                matrix, all with `wires[0]` first; or an operator of Qiskit's, whose qubit i is
-                `wires[i]`.
+                dense or sparse matrix, all with `wires[0]` first; or an operator of Qiskit's, whose
+                qubit i is `wires[i]`. A list of these, or of (observable, wires) pairs, gives a
+                vector of means.
         """
-        query = Query(*self._runnable, backend, optimize, memory_limit)
+        query = Query(*self._runnable, backend, optimize, memory_limit, initial_state)
         return cast(Result, query.expectation(observable, wires))
 
     def probabilities(
         self,
         wires: int | Sequence[int] | None = None,
         *,
+        initial_state: str | ArrayLike | None = None,
         backend: str | None = None,
         optimize: Optimizer = None,
         memory_limit: float | None = None,
     ) -> Result:
         """The chance of each value of `wires`, the first most significant. See `amplitude`."""
-        query = Query(*self._runnable, backend, optimize, memory_limit)
+        query = Query(*self._runnable, backend, optimize, memory_limit, initial_state)
         return cast(Result, query.probabilities(wires))
+
+    def density_matrix(
+        self,
+        wires: int | Sequence[int] | None = None,
+        *,
+        initial_state: str | ArrayLike | None = None,
+        backend: str | None = None,
+        optimize: Optimizer = None,
+        memory_limit: float | None = None,
+    ) -> Result:
+        """The state of `wires` alone, the first most significant. See `amplitude`."""
+        query = Query(*self._runnable, backend, optimize, memory_limit, initial_state)
+        return cast(Result, query.density_matrix(wires))
+
+    def entropy(
+        self,
+        wires: int | Sequence[int],
+        *,
+        initial_state: str | ArrayLike | None = None,
+        backend: str | None = None,
+        optimize: Optimizer = None,
+        memory_limit: float | None = None,
+    ) -> Result:
+        """Von Neumann's entropy of `wires`, in bits. See `amplitude`."""
+        query = Query(*self._runnable, backend, optimize, memory_limit, initial_state)
+        return cast(Result, query.entropy(wires))
 
     def sample(
         self,
         shots: int,
         seed: int | jax.Array | np.random.Generator | None = 0,
         *,
+        initial_state: str | ArrayLike | None = None,
         backend: str | None = None,
         optimize: Optimizer = None,
         memory_limit: float | None = None,
     ) -> Result:
         """Measurements of circuit |0...0>, as int32 bits of shape (shots, n_wires).
 
-        The same `seed` gives the same bits. Options are as for `amplitude`.
+        The same `seed`, which may be traced, gives the same bits. Options are as for `amplitude`.
         """
-        query = Query(*self._runnable, backend, optimize, memory_limit)
+        query = Query(*self._runnable, backend, optimize, memory_limit, initial_state)
         return cast(Result, query.sample(shots, seed))
 
     def coherence(self) -> float | Any:
@@ -333,7 +381,7 @@ class Circuit:
 
     def to_qiskit(self) -> Any:
         """A QuantumCircuit with wire i as qubit i. Needs the `qiskit` extra."""
-        return to_qiskit(self.n_wires, standard_gates(self.gates, self.output_order))
+        return to_qiskit(self.n_wires, standard_gates(self.gates, self.output_order, True))
 
     def to_qasm(self, version: int = 2) -> str:
         """OpenQASM 2 or 3 source with wire i as qubit i. Needs the `qiskit` extra."""
@@ -343,11 +391,11 @@ class Circuit:
         """The operator as a quimb network: outputs k0, k1, ... and inputs b0, b1, ..."""
         from tncircuit.interchange.quimb_export import to_quimb
 
-        return to_quimb(*self._description)
+        return to_quimb(*self._present)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the circuit atomically, in a versioned format that `tncircuit.load` reads."""
-        save(*self._description, path)
+        save(*self._present, path)
 
     def __str__(self) -> str:
         return text_diagram(self.gates, self.output_order)

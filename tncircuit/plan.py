@@ -6,14 +6,14 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from tncircuit.execution.backends import kernel_for
-from tncircuit.planning import plan as planning
+from tncircuit.planning.plan import StagePlan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Plan(planning.Plan):
+class Plan(StagePlan):
     """How a circuit is applied to a batch of states. Print it to see stages and costs."""
 
     def __repr__(self) -> str:
@@ -46,5 +46,5 @@ class Plan(planning.Plan):
 
 
 @functools.lru_cache(maxsize=256)
-def drawable(plan: planning.Plan) -> Plan:
+def drawable(plan: StagePlan) -> Plan:
     return Plan(**{field.name: getattr(plan, field.name) for field in fields(plan)})

@@ -11,7 +11,7 @@ from tncircuit import archive
 from tncircuit.arrays import to_numpy
 from tncircuit.description.expressions import FUNCTIONS, OPERATORS, Expression, Parameter
 from tncircuit.description.gates import check_unitary
-from tncircuit.description.standard import STANDARD
+from tncircuit.description.standard import PAULI, standard_of
 from tncircuit.description.structure import (
     BASIC_KINDS,
     Description,
@@ -20,23 +20,24 @@ from tncircuit.description.structure import (
     Structure,
     Values,
 )
+from tncircuit.description.unitary import MOST_UNITARY_WIRES
 
 Record = tuple[dict[str, Any], dict[str, NDArray[Any]]]
 
-_FORMAT, _VERSION = "tncircuit circuit", 2
+_FORMAT, _VERSION = "tncircuit circuit", 3
 MOST_WIRES, MOST_GATES = 100_000, 1_000_000
 
-# The least and the most wires of each kind of gate.
-_ARITY = {"H": (1, 1), "ControlledPhase": (2, 2), "Diagonal": (0, 30), "U2": (1, 30)} | {
-    name: (gate.n_wires, gate.n_wires) for name, gate in STANDARD.items()
-}
+# The least and the most wires of each kind of gate that has no name.
+_ARITY = {"H": (1, 1), "ControlledPhase": (2, 2), "Diagonal": (0, 30), "U2": (1, 30)}
+_ARITY |= {"Unitary": (1, MOST_UNITARY_WIRES)}
 
 
 def save(structure: Structure, numbers: Numbers, path: str | PathLike[str]) -> None:
     record, arrays = to_record(structure, numbers)
     from_record(record, arrays)  # Never write a file that would not open.
-    # What version 1 can hold is written as that, so that earlier releases open it too.
-    archive.write(path, _FORMAT, 1 if structure.is_basic else _VERSION, record, arrays)
+    # The earliest version that can hold it is written, so that earlier releases open it too.
+    is_new = any(slot.kind.startswith(("Unitary", PAULI)) for slot in structure.slots)
+    archive.write(path, _FORMAT, 3 if is_new else 1 if structure.is_basic else 2, record, arrays)
 
 
 def load(path: str | PathLike[str]) -> Description:
@@ -106,15 +107,17 @@ def _slot(
     angles: Sequence[Any] = (),
     controls: Sequence[int] = (),
 ) -> Slot:
-    (least, most), every = _ARITY[kind], [*wires, *controls]
+    standard, every = None if kind in _ARITY else standard_of(kind), [*wires, *controls]
+    least, most = (standard.n_wires,) * 2 if standard else _ARITY[kind]
     expressions = tuple(None if angle is None else _read(angle) for angle in angles)
     if not (
         least <= len(wires) <= most
         and all(type(wire) is int and wire >= 0 for wire in every)
         and len(set(every)) == len(every)
         and isinstance(frozen, bool)
+        and (frozen or kind != "Unitary")
         and (tie is None or (isinstance(tie, str) and kind in BASIC_KINDS))
-        and len(angles) == (STANDARD[kind].n_angles if kind in STANDARD else 0)
+        and len(angles) == (standard.n_angles if standard else 0)
         and all(
             angle is None or (isinstance(angle, Expression) and angle.names)
             for angle in expressions

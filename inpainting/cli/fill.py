@@ -16,7 +16,7 @@ from inpainting.files.formats.catalogue import rank_of
 from inpainting.files.gaps.finding import MaskSource
 from inpainting.files.jobs import report
 from inpainting.files.jobs.cluster import run_jobs
-from inpainting.files.jobs.fill import Filled, FillJob, MaskFinder, fill_file
+from inpainting.files.jobs.fill import FillJob, MaskFinder, Written, fill_file
 from inpainting.filling.request import Request
 from inpainting.models.catalogue import DEFAULT_MODEL, as_model
 
@@ -185,7 +185,7 @@ def _report_passed_over(folder: Path, sources: list[Path], used: list[Path]) -> 
             warn("warning: to fill microscopes' own files, give them a folder with no other images")
 
 
-def _report(job: FillJob, filled: Filled) -> None:
+def _report(job: FillJob, filled: Written) -> None:
     share = filled.share_observed
     digits = 1 if 0.001 < share < 0.999 or share == 1 else 4
     tqdm.write(f"{job.source.name}: {share:.{digits}%} of the pixels observed, wrote {job.target}")

@@ -13,7 +13,7 @@ LEARNING_RATES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 CAYLEY_STEPS = (0.0005, 0.002, 0.008, 0.03, 0.12)
 
 
-class Trial(NamedTuple):
+class Attempt(NamedTuple):
     """One run. A diverged one has no PSNR and no coherence."""
 
     model: str
@@ -25,19 +25,19 @@ class Trial(NamedTuple):
 
 def search_step_sizes(
     images: Sequence[Array], validation: Sequence[Array], model: str, **options: Any
-) -> Iterator[Trial]:
+) -> Iterator[Attempt]:
     """Try Adam's rates for the phases, then the Cayley steps at the best rate."""
 
-    def trial(rate: float | None, step: float | None) -> Trial:
+    def trial(rate: float | None, step: float | None) -> Attempt:
         settings = {"validation": validation, "validate_every": 2**62, **options}
         try:
             trained = train_transform(
                 images, model, learning_rate=rate, cayley_step=step, **settings
             )
         except TrainingDiverged:
-            return Trial(model, rate, step, None, None)
+            return Attempt(model, rate, step, None, None)
         score = trained.training["validation_psnr"][-1][1]
-        return Trial(model, rate, step, score, round(trained.coherence(), 3))
+        return Attempt(model, rate, step, score, round(trained.coherence(), 3))
 
     start = untrained_transform(model, 4)
     free = start.rows.parameters
@@ -53,5 +53,5 @@ def search_step_sizes(
             yield trial(best_rate, step)
 
 
-def best_trial(trials: Sequence[Trial]) -> Trial:
+def best_trial(trials: Sequence[Attempt]) -> Attempt:
     return max(trials, key=lambda trial: trial.psnr or 0.0)

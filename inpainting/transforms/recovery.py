@@ -76,8 +76,8 @@ def unroll(
         return _iterate(frame, image, observed, k, steps, soft)
     pixels, known = jnp.asarray(image), jnp.asarray(observed)
     tolerance = TIE_TOLERANCE[pixels.dtype.name]
-    return tn.PreparedCircuit.fuse_thresholding(
-        _iterate_circuits, frame, pixels, known, jnp.asarray(k), steps, tolerance
+    return tn.PreparedCircuit.hard_thresholding(
+        frame, pixels, known, jnp.asarray(k), steps, tolerance, otherwise=_iterate_circuits
     )
 
 

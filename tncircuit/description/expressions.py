@@ -93,7 +93,7 @@ class Expression:
     def _operand(self, index: int, number: Callable[[float], str]) -> str:
         operand = self.operands[index]
         text = operand.written(number) if isinstance(operand, Expression) else number(operand)
-        is_whole = re.fullmatch(r"[\w.\[\]]+", text) or self.operation in FUNCTIONS
+        is_whole = re.fullmatch(r"[\w.\[\]]+|\$[^$]+\$", text) or self.operation in FUNCTIONS
         leads = not index and self.operation != "**" and isinstance(operand, float)
         return text if is_whole or leads else f"({text})"
 

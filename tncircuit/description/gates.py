@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tncircuit.arrays import (
     Array,
     ArrayLike,
-    backend_of,
+    as_array,
     complex_dtype,
     convert,
     dtype_of,
@@ -20,6 +20,8 @@ from tncircuit.arrays import (
     real_dtype,
 )
 from tncircuit.description.expressions import Expression
+from tncircuit.description.following import followed, is_torchs, joined_lazily, present
+from tncircuit.torch_modes import shielded
 
 HADAMARD = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2.0)
 
@@ -41,6 +43,7 @@ class H:
         return (self.wire,)
 
 
+@shielded
 @dataclass(frozen=True, eq=False, init=False)
 class ControlledPhase:
     """diag(1, 1, 1, exp(i angle)) on wires `a` and `b`.
@@ -72,6 +75,7 @@ class ControlledPhase:
         return (self.a, self.b)
 
 
+@shielded
 @dataclass(frozen=True, eq=False, init=False)
 class Diagonal:
     """diag(exp(i phases)) on any number of wires, `wires[0]` being the most significant bit.
@@ -99,9 +103,12 @@ class Diagonal:
                 f"Diagonal on {len(wires)} wires needs {2 ** len(wires)} phases, one per basis "
                 f"state, got shape {tuple(phases.shape)}"
             )
-        _set(self, wires=wires, phases=phases.reshape(-1), frozen=frozen, tie=tie)
+        _set(
+            self, wires=wires, phases=present(followed(phases).reshape(-1)), frozen=frozen, tie=tie
+        )
 
 
+@shielded
 @dataclass(frozen=True, eq=False, init=False)
 class U2:
     """A 2x2 unitary on one wire.
@@ -146,11 +153,11 @@ BasicGate: TypeAlias = H | ControlledPhase | Diagonal | U2
 
 def unitarity_defect(matrices: Array) -> float:
     products = matrices @ np.conj(np.swapaxes(matrices, -1, -2))
-    return float(np.abs(products - np.eye(2)).max(initial=0))
+    return float(np.abs(products - np.eye(matrices.shape[-1])).max(initial=0))
 
 
 def check_unitary(matrices: Array, what: str) -> None:
-    """Raise unless every 2x2 matrix of the stack is unitary."""
+    """Raise unless every matrix of the stack is unitary."""
     if not (defect := unitarity_defect(matrices)) <= UNITARITY_TOLERANCE:
         raise ValueError(
             f"{what} is not unitary (U U^H is {defect:.2g} from the identity): "
@@ -183,8 +190,7 @@ def checked_wires(gate: str, wires: Iterable[int]) -> tuple[int, ...]:
 
 
 def checked_numbers(what: str, value: Any, dtype: type) -> Array:
-    if isinstance(value, list | tuple):
-        value = stacked(value)
+    value = present(stacked(value))
     if isinstance(value, str | Expression):
         raise TypeError(
             f"{what} must be a number, got {value!r}: named parameters go in named gates, such as "
@@ -205,13 +211,17 @@ def checked_numbers(what: str, value: Any, dtype: type) -> Array:
 
 def stacked(nested: Any) -> Array:
     """A nested list as one array, on the backend of any live number in it."""
-    if not isinstance(nested, list | tuple):
+    if not isinstance(nested, list | tuple) and type(nested).__name__ != "ParameterList":
         return nested
     parts = [stacked(part) for part in nested]
     live = [part for part in parts if is_live(part)]
     if not live:
         return np.array(parts)
     is_complex = any(dtype_of(part).kind == "c" for part in parts)
+    if is_torchs(live[0]):
+        parts = [as_array(part) for part in parts]
+        if len(shapes := {tuple(part.shape) for part in parts}) > 1:
+            raise ValueError(f"the entries of a list must have one shape, got {sorted(shapes)}")
+        return joined_lazily(parts, is_complex).reshape(len(parts), *shapes.pop()).read()
     dtype = (complex_dtype if is_complex else real_dtype)(dtype_of(live[0]))
-    backend = backend_of(live[0])
-    return autoray.do("stack", [convert(part, backend, dtype) for part in parts], like=backend)
+    return autoray.do("stack", [convert(part, "jax", dtype) for part in parts], like="jax")

@@ -18,9 +18,9 @@ from tncircuit.arrays import Array, like
 from tncircuit.description.expressions import Expression
 from tncircuit.description.gates import HADAMARD
 from tncircuit.description.parameters import require_bound
-from tncircuit.description.standard import STANDARD, elementary_calls
+from tncircuit.description.standard import STANDARD, elementary_calls, standard_of
 from tncircuit.description.structure import Numbers, Slot, Structure, Values, joined, precision_of
-from tncircuit.memory import require_memory
+from tncircuit.description.unitary import wires_of_parts
 
 _FIXED = {"i": np.eye(2), "h": HADAMARD} | {
     name: gate.matrix for name, gate in STANDARD.items() if gate.matrix is not None
@@ -30,8 +30,8 @@ _MATRICES, _MATRIX_AT = (
     {n: i for i, n in enumerate(_FIXED)},
 )
 
-# What building and applying one entry of a controlled gate's table takes.
-_BYTES_PER_ENTRY = 256
+# Up to this many controls become a table, which can fuse with other gates. More stay controls.
+_MOST_TABLED = 5
 
 
 @dataclass
@@ -78,17 +78,9 @@ class _Recipe:
 
 
 class Lowering:
-    """`structure` is basic, and its gate i comes from gate `origins[i]` of the circuit."""
+    """`structure` has the four kinds, and its gate i comes from the circuit's `origins[i]`."""
 
     def __init__(self, source: Structure) -> None:
-        entries = sum(max(slot.size, 1) << len(slot.controls) for slot in source.slots)
-        require_memory(
-            f"gates with {max(len(slot.controls) for slot in source.slots)} controls",
-            entries * _BYTES_PER_ENTRY,
-            1,
-            "split them into gates with fewer controls, as Qiskit's synthesis does",
-        )
-
         def count(pool: str) -> int:
             return source.shape_of(pool)[0]
 
@@ -103,9 +95,10 @@ class Lowering:
             if slot.kind == "swap" and not controls:  # Renaming the wires costs nothing.
                 held_by[slot.wires[0]], held_by[slot.wires[1]] = wires[::-1]
                 continue
-            lower = self._named if slot.kind in STANDARD else self._basic
-            for lowered in lower(index, tuple(wires), tuple(controls)):
-                slots.append(lowered)
+            lower = self._named if slot.is_named else self._basic
+            kept = tuple(controls) if len(controls) > _MOST_TABLED else ()
+            for lowered in lower(index, tuple(wires), tuple(controls[len(kept) :])):
+                slots.append(lowered._replace(controls=kept) if kept else lowered)
                 self.origins.append(index)
         order = tuple(held_by[wire] for wire in source.output_order)
         self.structure = Structure(source.n_wires, tuple(slots), order)
@@ -137,7 +130,14 @@ class Lowering:
     ) -> Iterator[Slot]:
         slot, span = self._source.slots[index], self._source.span(index)
         recipe, kind = self._recipes[slot.frozen], slot.kind
-        if kind == "H" and controls:
+        if kind == "Unitary":
+            places = len(_MATRICES) + np.arange(span.start, span.stop)
+            rows = places.reshape(-1, 1 << len(wires) - 1).tolist()
+            for order, row in zip(wires_of_parts(wires), rows, strict=True):
+                recipe.add_rotations(row, len(controls))
+                yield Slot("U2", controls + order)
+            return
+        if kind == "H" and slot.controls:
             kind = "U2"
             recipe.add_rotations([_MATRIX_AT["h"]], len(controls))
         elif kind == "U2":
@@ -156,7 +156,7 @@ class Lowering:
         slot = self._source.slots[index]
         for name, places, which, scale in _pieces(slot.kind):
             every = controls + tuple(wires[place] for place in places)
-            if name == "h" and not controls:
+            if name == "h" and not slot.controls:
                 yield Slot("H", every)
                 continue
             frozen = which is None or (slot.frozen and slot.angles[which] is None)
@@ -164,7 +164,8 @@ class Lowering:
             place = 0 if which is None else self._place(index, which, recipe)
             if name not in _FIXED:
                 rows = [
-                    (place, scale * p, 0.0) if place else (0, 0.0, p) for p in STANDARD[name].phases
+                    (place, scale * p, 0.0) if place else (0, 0.0, p)
+                    for p in standard_of(name).phases
                 ]
                 recipe.add_phases(rows, len(controls))
                 yield Slot("Diagonal", every, frozen)
@@ -189,7 +190,7 @@ lowering = functools.lru_cache(maxsize=64)(Lowering)
 
 
 def lowered_structure(structure: Structure) -> tuple[Structure, Sequence[int]]:
-    """A basic structure, and for each of its gates the index of the one that it comes from."""
+    """The four kinds of gate, and for each gate the index of the one that it comes from."""
     if structure.is_basic:
         return structure, range(len(structure.slots))
     return lowering(structure).structure, lowering(structure).origins
@@ -202,10 +203,10 @@ def lower(structure: Structure, numbers: Numbers) -> tuple[Structure, Values]:
     return lowering(structure).structure, lowering(structure).values(numbers)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=4096)
 def _pieces(name: str) -> list[tuple[str, tuple[int, ...], int | None, float]]:
     """A named gate's elementary gates: name, wires, which angle it takes, and times what."""
-    standard, pieces = STANDARD[name], []
+    standard, pieces = standard_of(name), []
     for inner, wires, *angle in elementary_calls(
         name, range(standard.n_wires), *np.eye(standard.n_angles)
     ):

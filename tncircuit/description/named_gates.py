@@ -1,6 +1,6 @@
 """Gates that keep a name, and gates with controls. All of them lower to the four kinds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,12 +10,15 @@ from tncircuit.arrays import Array, is_live
 from tncircuit.description.expressions import Expression, Parameter
 from tncircuit.description.gates import BasicGate, checked_numbers, checked_wires
 from tncircuit.description.qiskit_expressions import from_qiskit_angle, is_qiskits
-from tncircuit.description.standard import STANDARD
+from tncircuit.description.standard import PAULI, STANDARD, standard_of
+from tncircuit.description.unitary import Unitary
+from tncircuit.torch_modes import shielded
 
 # A number, the name of a parameter, or an expression of parameters.
 Angle: TypeAlias = Array | float | str | Expression
 
 
+@shielded
 @dataclass(frozen=True, init=False, repr=False)
 class NamedGate:
     """A standard gate by its name in Qiskit, such as `NamedGate("rxx", [0, 1], 0.3)`.
@@ -31,9 +34,12 @@ class NamedGate:
     def __init__(
         self, name: str, wires: Sequence[int], *angles: Angle, frozen: bool = False
     ) -> None:
-        if name not in STANDARD:
-            raise ValueError(f"unknown gate {name!r}: choose one of {', '.join(STANDARD)}")
-        standard, label = STANDARD[name], name if type(self) is NamedGate else type(self).__name__
+        try:
+            standard = standard_of(name)
+        except (KeyError, TypeError):
+            names = ", ".join(STANDARD)
+            raise ValueError(f"unknown gate {name!r}: choose one of {names}") from None
+        label = name if type(self) is NamedGate else type(self).__name__
         wires = checked_wires(label, wires)
         if (len(wires), len(angles)) != (standard.n_wires, standard.n_angles):
             raise ValueError(
@@ -54,8 +60,11 @@ class NamedGate:
             raise AttributeError(f"{self!r} has {len(self.angles)} angles: see .angles")
         return self.angles[0]
 
+    def _places(self) -> Sequence[Any]:
+        return [self.name, list(self.wires)] if type(self) is NamedGate else self.wires
+
     def __repr__(self) -> str:
-        places = [self.name, list(self.wires)] if type(self) is NamedGate else self.wires
+        places = self._places()
         flags = ["frozen=True"] * (self.frozen and bool(self.angles))
         return f"{type(self).__name__}({', '.join([*map(repr, [*places, *self.angles]), *flags])})"
 
@@ -151,11 +160,31 @@ class RZZ(NamedGate):
         super().__init__("rzz", [a, b], angle, frozen=frozen)
 
 
+class PauliRotation(NamedGate):
+    """exp(-i angle P / 2) for a Pauli string P such as "XZY", with `wires[0]` first."""
+
+    def __init__(
+        self, paulis: str, wires: int | Sequence[int], angle: Angle, *, frozen: bool = False
+    ) -> None:
+        if not isinstance(paulis, str) or not paulis or not set(paulis) <= set("IXYZ"):
+            raise ValueError(f"PauliRotation needs a string of I, X, Y and Z, got {paulis!r}")
+        places: Any = wires if isinstance(wires, Iterable) else [wires]
+        super().__init__(PAULI + paulis, places, angle, frozen=frozen)
+
+    @property
+    def paulis(self) -> str:
+        return self.name.removeprefix(PAULI)
+
+    def _places(self) -> Sequence[Any]:
+        return [self.paulis, list(self.wires)]
+
+
+@shielded
 @dataclass(frozen=True, init=False)
 class Controlled:
     """`gate` where every wire of `controls` is 1. It has that gate's parameters and no others."""
 
-    gate: BasicGate | NamedGate
+    gate: BasicGate | NamedGate | Unitary
     controls: tuple[int, ...]
 
     def __init__(self, gate: "Gate", controls: int | Sequence[int]) -> None:
@@ -173,14 +202,16 @@ class Controlled:
         return (*self.controls, *self.gate.wires)
 
 
-Gate: TypeAlias = BasicGate | NamedGate | Controlled
+Gate: TypeAlias = BasicGate | NamedGate | Unitary | Controlled
 
 _CLASSES = {kind.__name__.lower(): kind for kind in NamedGate.__subclasses__()} | {"cx": CNOT}
 
 
 def named_gate(name: str, wires: Sequence[int], *angles: Angle, frozen: bool = False) -> NamedGate:
     """A NamedGate of the class that has this name, if one does."""
-    gate = object.__new__(_CLASSES.get(name, NamedGate))
+    gate = object.__new__(
+        PauliRotation if name.startswith(PAULI) else _CLASSES.get(name, NamedGate)
+    )
     NamedGate.__init__(gate, name, wires, *angles, frozen=frozen)
     return gate
 
@@ -189,7 +220,7 @@ def controlled(gate: Gate, controls: Sequence[int]) -> Gate:
     return Controlled(gate, controls) if controls else gate
 
 
-def split_controls(gate: Gate) -> tuple[BasicGate | NamedGate, tuple[int, ...]]:
+def split_controls(gate: Gate) -> tuple[BasicGate | NamedGate | Unitary, tuple[int, ...]]:
     return (gate.gate, gate.controls) if isinstance(gate, Controlled) else (gate, ())
 
 

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.gates import HADAMARD
-from tncircuit.description.structure import Structure, Values
+from tncircuit.description.structure import Slot, Structure, Values
 
 Labels = tuple[int, ...]
 
@@ -29,7 +29,7 @@ class Node(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Network:
+class Labelling:
     """The index labels of each node, and those open at the two ends of each wire."""
 
     inputs: tuple[Labels, ...]
@@ -51,13 +51,9 @@ def diagonal_node(structure: Structure, gates: Sequence[int]) -> Node:
     return Node(tuple(gates), tuple(sorted(wires)), None)
 
 
-def gate_nodes(structure: Structure) -> list[Node]:
-    return [gate_node(structure, gate) for gate in range(len(structure.slots))]
-
-
 def connect(
     wires: Iterable[int], operators: Iterable[tuple[Sequence[int], Sequence[int]]]
-) -> Network:
+) -> Labelling:
     """Label operators given as (diagonal wires, mixed wires). Axes run: diagonal, out, in."""
     incoming = {wire: label for label, wire in enumerate(wires)}
     current = dict(incoming)
@@ -68,14 +64,29 @@ def connect(
         inputs.append((*(current[w] for w in diagonal), *new, *(current[w] for w in mixed)))
         current.update(zip(mixed, new, strict=True))
         fresh += len(mixed)
-    return Network(tuple(inputs), incoming, current)
+    return Labelling(tuple(inputs), incoming, current)
 
 
-def connect_nodes(wires: Iterable[int], nodes: Iterable[Node]) -> Network:
+def connect_nodes(wires: Iterable[int], nodes: Iterable[Node]) -> Labelling:
     return connect(
         wires,
         ((n.wires, ()) if n.target is None else (n.wires[:-1], n.wires[-1:]) for n in nodes),
     )
+
+
+def gate_network(n_wires: int, slots: Iterable[Slot]) -> Labelling:
+    """One tensor for each gate, whose first axes are its controls."""
+    nodes = (Node((), slot.controls + slot.wires, slot.target) for slot in slots)
+    return connect_nodes(range(n_wires), nodes)
+
+
+def tabled(tensor: Array, n_conditions: int, n_mixed: int) -> Array:
+    """The tensor under new first axes, with the identity wherever one of those is 0."""
+    eye = np.eye(1 << n_mixed).reshape((2,) * 2 * n_mixed)
+    for _ in range(n_conditions):
+        idle = arrays.convert(eye, arrays.backend_of(tensor), arrays.dtype_of(tensor))
+        tensor = autoray.do("stack", [autoray.do("broadcast_to", idle, tensor.shape), tensor])
+    return tensor
 
 
 def values_on(some: Sequence[int], wires: Sequence[int]) -> NDArray[np.int32]:

@@ -2,13 +2,15 @@
 
 import operator
 from collections.abc import Iterable, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.expressions import Expression
-from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H, stacked, unchecked_u2
+from tncircuit.description.following import followed, is_torchs, joined_lazily, present
+from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H, unchecked_u2
 from tncircuit.description.named_gates import (
     Gate,
     NamedGate,
@@ -17,8 +19,7 @@ from tncircuit.description.named_gates import (
     split_controls,
 )
 from tncircuit.description.structure import Description, Numbers, Slot, Structure, joined
-
-_NOTHING = np.zeros(0)
+from tncircuit.description.unitary import Unitary, from_blocks
 
 
 def pack(n_wires: int, gates: Iterable[Gate], output_order: Sequence[int] | None) -> Description:
@@ -38,23 +39,24 @@ def pack(n_wires: int, gates: Iterable[Gate], output_order: Sequence[int] | None
     for slot, numbers in described:
         if slot.tie in tied:
             first = tied[slot.tie]
-            if not arrays.live_backend([first, numbers]) and not np.array_equal(first, numbers):
+            if not arrays.live_backend([first, *numbers]) and not np.array_equal(first, *numbers):
                 raise ValueError(
                     f"the gates tied by {slot.tie!r} have different values: "
                     "give them the same value, or different ties"
                 )
         elif slot.size:
-            pools[slot.pool].append(numbers)
+            pools[slot.pool] += numbers
             if slot.tie is not None:
-                tied[slot.tie] = numbers
+                tied[slot.tie] = numbers[0]
     return structure, Numbers(*(packed(pool, parts) for pool, parts in pools.items()))
 
 
 def unpack(structure: Structure, numbers: Numbers) -> tuple[Gate, ...]:
     """The gates at their present values. Only unbound parameters are left as names."""
-    numbers = Numbers(*(pool if arrays.is_live(pool) else np.asarray(pool) for pool in numbers))
+    numbers = Numbers(*(p if is_torchs(p) or arrays.is_live(p) else np.asarray(p) for p in numbers))
+    numbers = Numbers(*map(followed, numbers))
     bound = {
-        name: numbers.named[index]
+        name: present(numbers.named[index])
         for index, name in enumerate(structure.names)
         if name not in structure.unbound
     }
@@ -67,10 +69,14 @@ def unpack(structure: Structure, numbers: Numbers) -> tuple[Gate, ...]:
 
 
 def packed(pool: str, parts: Sequence[Array]) -> Array:
-    """The parts as one field of `Numbers`: NumPy's in double precision, unless one is live."""
+    """Their entries as a field of `Numbers`: NumPy's in double precision, unless one is live."""
     is_rotations = pool.endswith("rotations")
     kind = arrays.complex_dtype if is_rotations else arrays.real_dtype
-    parts = [part for part in parts if len(part)]
+    shape = (-1, 2, 2) if is_rotations else (-1,)
+    parts = [part for part in parts if all(part.shape)]
+    if any(map(is_torchs, parts)):
+        return cast(Array, joined_lazily(parts, is_rotations).reshape(shape))
+    parts = [part.reshape(shape) for part in parts]
     if live := [part for part in parts if arrays.is_live(part)]:
         return joined(parts, arrays.backend_of(live[0]), kind(arrays.dtype_of(live[0])))
     empty = np.zeros((0, 2, 2) if is_rotations else 0)
@@ -79,27 +85,29 @@ def packed(pool: str, parts: Sequence[Array]) -> Array:
     return result
 
 
-def _describe(whole: Gate) -> tuple[Slot, Array]:
+def _describe(whole: Gate) -> tuple[Slot, list[Array]]:
     gate, controls = split_controls(whole)
     if isinstance(gate, H):
-        return Slot("H", gate.wires, controls=controls), _NOTHING
+        return Slot("H", gate.wires, controls=controls), []
+    if isinstance(gate, Unitary):
+        return Slot("Unitary", gate.wires, controls=controls), [gate.blocks]
     if isinstance(gate, NamedGate):
         angles = tuple(angle if isinstance(angle, Expression) else None for angle in gate.angles)
-        given = [angle for angle in gate.angles if not isinstance(angle, Expression)]
-        return Slot(gate.name, gate.wires, bool(gate.frozen), None, angles, controls), stacked(
-            given
-        )
+        given = [
+            arrays.as_array(angle) for angle in gate.angles if not isinstance(angle, Expression)
+        ]
+        return Slot(gate.name, gate.wires, bool(gate.frozen), None, angles, controls), given
     if isinstance(gate, ControlledPhase):
-        kind, numbers = "ControlledPhase", gate.angle.reshape(1)
+        kind, numbers = "ControlledPhase", gate.angle
     elif isinstance(gate, Diagonal):
         kind, numbers = "Diagonal", gate.phases
     elif isinstance(gate, U2):
-        kind, numbers = "U2", gate.matrix.reshape(-1, 2, 2)
+        kind, numbers = "U2", gate.matrix
     else:
         raise TypeError(f"{gate!r} is not a gate: use one such as H(0), RX(0, 0.3) or CNOT(0, 1)")
     if not isinstance(gate.tie, str | None):
         raise TypeError(f"a tie is a name: use a string in place of {gate.tie!r}")
-    return Slot(kind, tuple(gate.wires), bool(gate.frozen), gate.tie, controls=controls), numbers
+    return Slot(kind, tuple(gate.wires), bool(gate.frozen), gate.tie, controls=controls), [numbers]
 
 
 def _gate(slot: Slot, numbers: Array, bound: Mapping[str, Array]) -> Gate:
@@ -112,8 +120,10 @@ def _gate(slot: Slot, numbers: Array, bound: Mapping[str, Array]) -> Gate:
         return Diagonal(slot.wires, numbers, frozen=slot.frozen, tie=slot.tie)
     if slot.kind == "U2":
         matrix = numbers if len(slot.wires) > 1 else numbers[0]
-        return unchecked_u2(slot.wires, matrix, slot.frozen, slot.tie)
-    own = iter(numbers)
+        return unchecked_u2(slot.wires, present(matrix), slot.frozen, slot.tie)
+    if slot.kind == "Unitary":
+        return from_blocks(slot.wires, present(numbers))
+    own = (numbers[index] for index in range(slot.size))
     angles = [next(own) if angle is None else _at(angle, bound) for angle in slot.angles]
     return named_gate(slot.kind, slot.wires, *angles, frozen=slot.frozen and bool(slot.size))
 

@@ -24,7 +24,7 @@ def with_parameters(
     structure: Structure, numbers: Numbers, parameters: Mapping[str, Array]
 ) -> Description:
     expected = free_shapes(structure)
-    if not isinstance(parameters, Mapping):
+    if not hasattr(parameters, "items"):  # PyTorch's ParameterDict is no Mapping.
         raise TypeError(f"parameters must be a dict of arrays of shapes {expected}")
     given = {pool: _kept(value) for pool, value in parameters.items()}
     shapes = {pool: tuple(value.shape) for pool, value in given.items()}
@@ -40,7 +40,7 @@ def with_parameters(
 
 
 def bind(structure: Structure, numbers: Numbers, values: Mapping[Any, ArrayLike]) -> Description:
-    if not isinstance(values, Mapping):
+    if not hasattr(values, "items"):
         raise TypeError(f"bind takes a dict from names to values, for {_listed(structure.names)}")
     place = {name: index for index, name in enumerate(structure.names)}
     parts, source = [numbers.named], np.arange(len(place))
@@ -50,7 +50,7 @@ def bind(structure: Structure, numbers: Numbers, values: Mapping[Any, ArrayLike]
             if name in place:
                 source[place[name]] = count + index
         parts.append(value)
-        count += len(value)
+        count += len(names)
         given.update(names)
     if len(given & place.keys()) == len(place):  # The old values, live or not, play no part.
         parts[0] = np.zeros(len(place))
@@ -68,7 +68,7 @@ def require_bound(structure: Structure) -> None:
 
 
 def _by_name(structure: Structure, values: Mapping[Any, Any]) -> Iterator[tuple[list[str], Array]]:
-    """Each value as a vector, with the names of its entries."""
+    """Each value, with the names of its entries."""
     known, lengths = set(structure.names), dict(map(name_order, structure.names))
     for key, given in values.items():
         name = getattr(key, "name", key)
@@ -81,7 +81,7 @@ def _by_name(structure: Structure, values: Mapping[Any, Any]) -> Iterator[tuple[
         if tuple(value.shape) != shape:
             raise ValueError(f"{name} takes a value of shape {shape}, got {tuple(value.shape)}")
         names = [f"{name}[{index}]" for index in range(shape[0])] if shape else [name]
-        yield names, value.reshape(-1)
+        yield names, value
 
 
 def _with_unbound(structure: Structure, unbound: frozenset[str]) -> Structure:

@@ -1,5 +1,8 @@
 """The table of named gates, in the names and conventions of Qiskit and OpenQASM."""
 
+import functools
+import itertools
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -95,9 +98,42 @@ STANDARD = {
 }
 
 
+# A rotation about a Pauli string is named by this and the string.
+PAULI = "pauli:"
+
+# Up to this many wires, the parity of a string's bits is a table and needs no CNOTs.
+_PARITY_WIRES = 4
+
+
+@functools.lru_cache(maxsize=4096)
+def standard_of(name: str) -> Standard:
+    """Raises KeyError if no gate has this name."""
+    if not re.fullmatch(f"{PAULI}[IXYZ]+", name):
+        return STANDARD[name]
+    letters = name.removeprefix(PAULI)
+    gate = Standard(f"R{letters}", len(letters), 1)
+    if set(letters) == {"Z"} and len(letters) <= _PARITY_WIRES:
+        return gate._replace(phases=[i.bit_count() % 2 - 0.5 for i in range(1 << len(letters))])
+    return gate._replace(calls=lambda angle: pauli_calls(letters, angle, _PARITY_WIRES))
+
+
+def pauli_calls(letters: str, angle: Any, widest: int) -> list[Call]:
+    """A change to the Z basis, CNOTs that leave the parity on `widest` wires, a turn, and back."""
+    wires = [wire for wire, letter in enumerate(letters) if letter != "I"]
+    if not wires:
+        return [("global_phase", [], -0.5 * angle)]
+    turned, bases = wires[-widest:], {"X": ("h", "h"), "Y": ("sx", "sxdg")}
+    there, back = (
+        [(bases[letters[w]][side], [w]) for w in wires if letters[w] in bases] for side in (0, 1)
+    )
+    ladder = [("cx", pair) for pair in itertools.pairwise(wires)][: len(wires) - len(turned)]
+    name = f"r{'z' * len(turned)}" if len(turned) <= 2 else PAULI + "Z" * len(turned)
+    return [*there, *ladder, (name, turned, angle), *ladder[::-1], *back]
+
+
 def elementary_calls(name: str, wires: Sequence[int], *angles: Any) -> list[Call]:
     """The gate as calls of "h" and of gates that have a `matrix` or `phases`."""
-    if name == "h" or (calls := STANDARD[name].calls) is None:
+    if name == "h" or (calls := standard_of(name).calls) is None:
         return [(name, tuple(wires), *angles)]
     return [
         call

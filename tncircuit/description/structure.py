@@ -1,7 +1,8 @@
 """A circuit split in two: its hashable structure, and its numbers packed into a few arrays.
 
 A structure with only the four kinds of gate and no controls *is basic*, and its numbers are
-`Values`. Nothing else reaches the planner: see lowering.py.
+`Values`. The planner sees only those kinds, which keep their controls if they have many: see
+lowering.py.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from numpy.typing import DTypeLike
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.expressions import Expression, name_order
-from tncircuit.description.standard import STANDARD
+from tncircuit.description.standard import standard_of
 
 Phases = Float[Array, "count"]
 Rotations = Complex[Array, "count 2 2"]
@@ -45,9 +46,15 @@ class Slot(NamedTuple):
         return self.wires[-1] if self.kind in ("H", "U2") else None
 
     @property
+    def is_named(self) -> bool:
+        return self.kind not in BASIC_KINDS and self.kind != "Unitary"
+
+    @property
     def size(self) -> int:
         """How many phases, 2x2 matrices or angles the gate holds."""
-        if self.kind not in BASIC_KINDS:
+        if self.kind == "Unitary":
+            return (1 << len(self.wires)) - 1 << len(self.wires) - 1
+        if self.is_named:
             return sum(angle is None for angle in self.angles)
         if self.kind == "Diagonal":
             return 1 << len(self.wires)
@@ -56,9 +63,8 @@ class Slot(NamedTuple):
     @property
     def pool(self) -> str:
         """The field of `Numbers` that holds the gate's numbers."""
-        held = (
-            "rotations" if self.kind == "U2" else "phases" if self.kind in BASIC_KINDS else "angles"
-        )
+        is_matrix = self.kind in ("U2", "Unitary")
+        held = "rotations" if is_matrix else "angles" if self.is_named else "phases"
         return f"frozen_{held}" if self.frozen else held
 
     def moved(self, new_names: Sequence[int]) -> "Slot":
@@ -201,8 +207,10 @@ def adjoint(structure: Structure, numbers: _Pools) -> tuple[Structure, _Pools]:
     for index, slot in reversed(list(enumerate(structure.slots))):
         # The places of the gate's numbers, counted from 1 so that they can carry a sign.
         places: Any = range(structure.span(index).start + 1, structure.span(index).stop + 1)
-        if slot.kind in STANDARD:
-            standard, own = STANDARD[slot.kind], iter(places)
+        if slot.kind == "Unitary":
+            places = np.reshape(places, ((1 << len(slot.wires)) - 1, -1))[::-1].ravel()
+        elif slot.is_named:
+            standard, own = standard_of(slot.kind), iter(places)
             angles = standard.inverse_angles(*(next(own) if a is None else a for a in slot.angles))
             places = [angle for angle in angles if isinstance(angle, int)]
             expressions = tuple(None if isinstance(angle, int) else angle for angle in angles)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from tncircuit.description.lowering import lowered_structure
-from tncircuit.description.network import connect_nodes, gate_nodes
+from tncircuit.description.network import gate_network
 from tncircuit.description.structure import Structure
 from tncircuit.extras import import_extra
 
@@ -19,7 +19,7 @@ def to_networkx(source: Structure) -> Any:
     """
     graph = import_extra("networkx", "graph").Graph()
     structure, origins = lowered_structure(source)
-    network = connect_nodes(range(structure.n_wires), gate_nodes(structure))
+    network = gate_network(structure.n_wires, structure.slots)
     holders, wire_of, pieces = defaultdict(list), {}, Counter(origins)
     for wire, label in network.incoming.items():
         graph.add_node(("in", wire), kind="in", pos=(0.0, _WIRE_PITCH * wire))
@@ -28,7 +28,8 @@ def to_networkx(source: Structure) -> Any:
     frontier = [1] * structure.n_wires
     for index, (slot, labels) in enumerate(zip(structure.slots, network.inputs, strict=True)):
         # A gate has its column to itself over its span, so its legs meet no other.
-        span = range(min(slot.wires, default=0), max(slot.wires, default=0) + 1)
+        wires = slot.controls + slot.wires
+        span = range(min(wires, default=0), max(wires, default=0) + 1)
         column = max(frontier[wire] for wire in span)
         frontier[span.start : span.stop] = [column + 1] * len(span)
         # A diagonal gate hangs between wires, so that no index runs through it.
@@ -36,7 +37,7 @@ def to_networkx(source: Structure) -> Any:
         place = (_PLACE_WIDTH * column, _WIRE_PITCH * level)
         name = source.slots[origins[index]].kind if pieces[origins[index]] == 1 else slot.kind
         graph.add_node(("gate", index), kind=slot.kind, name=name, free=not slot.frozen, pos=place)
-        for label, wire in zip(labels, slot.wires + slot.wires[-1:], strict=False):
+        for label, wire in zip(labels, wires + wires[-1:], strict=False):
             holders[label].append(("gate", index))
             wire_of[label] = wire
     for bit, wire in enumerate(structure.output_order):

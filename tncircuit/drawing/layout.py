@@ -9,9 +9,10 @@ import numpy as np
 from tncircuit.arrays import is_traced, to_numpy
 from tncircuit.description.expressions import Expression
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H
-from tncircuit.description.named_gates import Gate, NamedGate, split_controls
+from tncircuit.description.named_gates import Gate, NamedGate, PauliRotation, split_controls
 from tncircuit.description.recognition import Form, euler_angles, standard_form
-from tncircuit.description.standard import STANDARD
+from tncircuit.description.standard import PAULI, standard_of
+from tncircuit.description.unitary import Unitary
 
 Blocks = Sequence[tuple[str, Sequence[int]]]
 
@@ -103,6 +104,9 @@ def is_free(whole: Gate) -> bool:
 def _glyph(whole: Gate, angles: bool) -> Glyph:
     gate, controls = split_controls(whole)
     form, free = standard_form(whole), is_free(whole)
+    if isinstance(gate, PauliRotation) and form is not None:  # Its letters read from the top.
+        wires, letters = zip(*sorted(zip(gate.wires, gate.paulis, strict=True)), strict=True)
+        form = form._replace(name=PAULI + "".join(letters), wires=wires)
     # A QFT's trainable diagonal starts as a controlled phase, but has four phases of its own.
     is_pair = isinstance(gate, Diagonal) and len(gate.wires) == 2 and free
     if form is not None and form.wires and not (is_pair and form.name == "p"):
@@ -120,14 +124,13 @@ def _glyph(whole: Gate, angles: bool) -> Glyph:
         if all((other == np.eye(2)).all() for other in others):
             symbols = ONE * len(marks)
             note = ",".join(map(format_angle, euler_angles(block))) if angles else ""
-    return Glyph(
-        "U" if isinstance(gate, U2) else "D", (wire, wire), tuple(marks), symbols, free, note
-    )
+    label = {U2: "U", Unitary: "Unitary"}.get(type(gate), "D")
+    return Glyph(label, (wire, wire), tuple(marks), symbols, free, note)
 
 
 def _standard_glyph(form: Form, free: bool) -> Glyph:
     *others, wire = form.wires
-    label = "H" if form.name == "h" else STANDARD[form.name].symbol
+    label = "H" if form.name == "h" else standard_of(form.name).symbol
     symbols = "".join(ZERO if control in form.zeros else ONE for control in form.controls)
     symbols += (CROSS if form.name == "swap" else OTHER) * len(others)
     shapes = {"swap": CROSS} | ({"x": "+", "z": ONE} if form.controls else {})

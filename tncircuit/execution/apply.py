@@ -10,7 +10,8 @@ from tncircuit import arrays
 from tncircuit.arrays import Array, ArrayLike
 from tncircuit.description.structure import Structure, Values
 from tncircuit.execution import backends, products
-from tncircuit.execution.native.application import INNER, OUTER, Application, Format, Layout
+from tncircuit.execution.jobs import run_job
+from tncircuit.execution.native.application import INNER, OUTER, Application, Parts, Storage
 from tncircuit.execution.native.library import Kernel
 from tncircuit.execution.native.requests import Pools
 from tncircuit.memory import require_memory
@@ -69,24 +70,24 @@ def _apply_natively(
     shape, is_complex = tuple(x.shape), arrays.dtype_of(x).kind == "c"
     outer, inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
     dtype = arrays.complex_dtype(arrays.dtype_of(x))
+    if library == "jax":
+        dtype = jax.dtypes.canonicalize_dtype(dtype)
     memory = program_for(structure, outer * inner).peak_memory(outer * inner, dtype.itemsize)
     require_memory("this path", memory, 1, "use fewer states")
     x = arrays.convert(x, library, dtype if is_complex else arrays.real_dtype(dtype))
-    held = Format.COMPLEX if is_complex else Format.REAL
-    source = Layout(held, (OUTER, *range(structure.n_wires), INNER), shape)
-    target = Layout(Format.COMPLEX, (OUTER, *structure.output_order, INNER), shape)
+    held = Parts.COMPLEX if is_complex else Parts.REAL
+    source = Storage(held, (OUTER, *range(structure.n_wires), INNER), shape)
+    target = Storage(Parts.COMPLEX, (OUTER, *structure.output_order, INNER), shape)
     job = Application(kernel, structure, False, (outer, inner), source, target)
-    if arrays.live_backend(values):
-        return _run_traced(job, values, x)
-    if (kept := cache.get((None, x.dtype))) is None:
-        kept = cache[None, x.dtype] = [*Pools.of(values, x.dtype)]
-    pools = Pools(*kept)
-    return _run_compiled(job, pools, x) if library == "jax" else job.on_numpy(pools, np.asarray(x))
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _run_compiled(job: Application, pools: Pools, x: Array) -> Array:
-    return job(*pools, x)
+    if live := arrays.live_backend(values):
+        return (
+            _run_traced(job, values, x)
+            if live == "jax"
+            else run_job(job, *Pools.of(values, dtype), x)
+        )
+    if (kept := cache.get((None, dtype))) is None:
+        kept = cache[None, dtype] = [*Pools.of(values, dtype)]
+    return run_job(job, *kept, x)
 
 
 @functools.partial(jax.jit, static_argnums=0)

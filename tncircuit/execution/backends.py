@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from tncircuit.arrays import Array, backend_of, is_traced, live_backend, real_dtype
 from tncircuit.execution.native.library import Choice, choose_kernel
+from tncircuit.torch_modes import is_forward_mode
 
 # The library of each backend. The kernel serves whichever owns the input.
 BACKENDS = {"jax": "jax", "numpy": "numpy", "torch": "torch", "xla": "jax", "native": None}
@@ -42,17 +43,25 @@ def kernel_for(
         obstacle = "backend='xla' was asked for"
     elif not is_sweep:
         obstacle = "the kernel only sweeps, and optimize= chose another path"
-    elif "torch" in (library, live):
-        obstacle = "the kernel does not take PyTorch's tensors"
     elif live not in (None, library):
         obstacle = f"the parameters are being traced, and the result is to be {library}'s"
     elif any(map(_is_spread, data)):
         obstacle = "the input is spread over several devices"
+    elif any(
+        backend_of(array) == "torch" and not _is_on_cpu(array) for array in (*data, *parameters)
+    ):
+        obstacle = "a tensor is not on the CPU"
+    elif live_backend([*parameters, *data]) == "torch" and is_forward_mode():
+        obstacle = "the kernel has no forward mode"
     else:
         return choose_kernel(for_jax=library == "jax", required=name == "native", quiet=quiet)
     if name == "native":
         raise ValueError(f"backend='native' cannot run this: {obstacle}. Leave backend= out")
     return Choice(None, obstacle)
+
+
+def _is_on_cpu(tensor: Any) -> bool:
+    return bool(tensor.device.type == "cpu")
 
 
 def _is_spread(array: Array) -> bool:

@@ -19,7 +19,7 @@ from tncircuit.execution.native.requests import Pools
 from tncircuit.execution.native.thresholding import Thresholding
 from tncircuit.execution.prepared_products import PreparedProducts, prepare_products
 from tncircuit.execution.products import OperandCache, build_operands
-from tncircuit.planning.plan import Plan, plan_for
+from tncircuit.planning.plan import StagePlan, plan_for
 
 Planes = Float[Result, "2 entries batch"]
 TurnedPlanes = Float[Result, "2 batch entries"]
@@ -40,7 +40,7 @@ class PreparedCircuit:
     """
 
     _runner: PreparedKernel | PreparedProducts
-    _plan: Plan = field(metadata={"static": True})
+    _plan: StagePlan = field(metadata={"static": True})
 
     @property
     def order(self) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
@@ -74,29 +74,51 @@ class PreparedCircuit:
         steps: int,
         tolerance: float,
     ) -> Float[jax.Array, "rows columns"]:
-        """`loop(circuits, matrix, known, k, steps)`, as one call of the kernel where it can be.
+        """`loop(circuits, matrix, known, k, steps)`, whatever it computes. `tolerance` is unused.
 
-        `loop` must be iterative hard thresholding. With `circuits` R, K, R' and K', it starts from
-        X = the known entries of `matrix`, and zeros. Each step takes C = R'^H X conj(K'), drops the
-        entries whose energy is under 1 - `tolerance` times the k-th largest, and sets the unknown
-        entries of X to the real part of R C K^T. `loop` itself runs where the kernel cannot, and
-        gives the derivatives that the kernel lacks.
+        For hard thresholding, `hard_thresholding` is several times faster.
         """
+        PreparedCircuit._check_fit(circuits, matrix, known)
+        return loop(circuits, matrix, known, k, steps)
+
+    @staticmethod
+    def hard_thresholding(
+        circuits: Sequence["PreparedCircuit"],
+        matrix: Float[jax.Array, "rows columns"],
+        known: Bool[jax.Array, "rows columns"],
+        k: jax.Array,
+        steps: int,
+        tolerance: float,
+        *,
+        otherwise: Loop,
+    ) -> Float[jax.Array, "rows columns"]:
+        """Iterative hard thresholding, as one call of the kernel.
+
+        With `circuits` R, K, R' and K', it starts from X = the known entries of `matrix`, and
+        zeros. Each step takes C = R'^H X conj(K'), drops the entries whose energy is under
+        1 - `tolerance` times the k-th largest, and sets the unknown entries of X to the real part
+        of R C K^T. `otherwise(circuits, matrix, known, k, steps)` must do the same. It runs only
+        where the kernel cannot, and gives the derivatives that the kernel lacks.
+        """
+        PreparedCircuit._check_fit(circuits, matrix, known)
+        runners = [c._runner for c in circuits if isinstance(c._runner, PreparedKernel)]
+        if len(runners) == len(circuits):
+            kernel, plans = runners[0].kernel, tuple(runner.plan for runner in runners)
+            plain = _LoopOnOperands(otherwise, kernel, plans, steps)
+            job = Thresholding(kernel, tuple(p.structure for p in plans), steps, tolerance, plain)
+            if job.is_possible:
+                pools = [pool for runner in runners for pool in runner.operands(matrix.dtype)]
+                return job(*pools, matrix, known.astype(bool), jnp.asarray(k).astype(np.int32))
+        return otherwise(circuits, matrix, known, k, steps)
+
+    @staticmethod
+    def _check_fit(circuits: Sequence["PreparedCircuit"], matrix: Array, known: Array) -> None:
         sides = [1 << circuit._plan.n_wires for circuit in circuits]
         if sides != [*matrix.shape] * 2 or known.shape != matrix.shape:
             raise ValueError(
                 f"circuits of lengths {sides} do not fit a matrix of shape {matrix.shape} and a "
                 f"mask of shape {known.shape}: pass those of the rows and the columns, twice over"
             )
-        runners = [c._runner for c in circuits if isinstance(c._runner, PreparedKernel)]
-        if len(runners) == len(circuits):
-            kernel, plans = runners[0].kernel, tuple(runner.plan for runner in runners)
-            plain = _LoopOnOperands(loop, kernel, plans, steps)
-            job = Thresholding(kernel, tuple(p.structure for p in plans), steps, tolerance, plain)
-            if job.is_possible:
-                pools = [pool for runner in runners for pool in runner.operands(matrix.dtype)]
-                return job(*pools, matrix, known.astype(bool), jnp.asarray(k).astype(np.int32))
-        return loop(circuits, matrix, known, k, steps)
 
     def _checked(self, planes: Array, parts: int) -> Array:
         planes, length, batch = as_array(planes), 1 << self._plan.n_wires, self._plan.batch
@@ -114,7 +136,7 @@ class PreparedCircuit:
 class _LoopOnOperands:
     loop: Loop
     kernel: Kernel
-    plans: tuple[Plan, ...]
+    plans: tuple[StagePlan, ...]
     steps: int
 
     def __call__(self, *operands: jax.Array) -> jax.Array:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from tncircuit.arrays import Array
 from tncircuit.execution.sweep import adjoint_operand, adjoint_steps, run_steps
-from tncircuit.planning.plan import Plan
+from tncircuit.planning.plan import StagePlan
 from tncircuit.planning.schedule import BATCH, PART, Product, Step, reorder
 
 
@@ -20,7 +20,7 @@ class PreparedProducts:
     _operands: Sequence[Array]
     _adjoints: Sequence[Array]
     _real_rows: Sequence[Array]
-    _plan: Plan = field(metadata={"static": True})
+    _plan: StagePlan = field(metadata={"static": True})
 
     def forward(self, planes: Array) -> jax.Array:
         steps = self._steps_to(PART, BATCH, *self._plan.final_wires)
@@ -58,7 +58,7 @@ class PreparedProducts:
         return self._plan.steps, [*self._operands[:-1], last], [*self._adjoints[:-1], last_adjoint]
 
 
-def prepare_products(plan: Plan, operands: Sequence[Array]) -> PreparedProducts:
+def prepare_products(plan: StagePlan, operands: Sequence[Array]) -> PreparedProducts:
     real_rows: tuple[Array, ...] = ()
     if plan.steps and isinstance(plan.steps[-1], Product):
         # The last product writes the part as its last axis, so its even rows give real parts.

@@ -8,21 +8,22 @@ from numpy.typing import DTypeLike
 
 from tncircuit import arrays
 from tncircuit.arrays import Array
+from tncircuit.description.network import tabled
 from tncircuit.description.structure import Structure, Values
 from tncircuit.execution import sweep
-from tncircuit.execution.einsums import run_path
+from tncircuit.execution.einsums import run
 from tncircuit.memory import require_memory
-from tncircuit.planning.plan import Plan
+from tncircuit.planning.plan import StagePlan
 from tncircuit.planning.schedule import BATCH, PART, reorder
 
 # Stage operands of a circuit whose numbers are concrete, by plan and precision. The kernel's
 # operands are the same for every plan, and have None in its place.
-OperandCache = dict[tuple[Plan | None, DTypeLike], list[Array]]
+OperandCache = dict[tuple[StagePlan | None, DTypeLike], list[Array]]
 _MOST_CACHED = 4
 
 
 def apply(
-    plan: Plan,
+    plan: StagePlan,
     structure: Structure,
     values: Values,
     cache: OperandCache,
@@ -43,7 +44,7 @@ def apply(
 
 
 def build_operands(
-    plan: Plan, structure: Structure, values: Values, dtype: DTypeLike, cache: OperandCache
+    plan: StagePlan, structure: Structure, values: Values, dtype: DTypeLike, cache: OperandCache
 ) -> list[Array]:
     """What the plan multiplies by, built once per parameter value."""
     if live := arrays.live_backend(values):
@@ -55,9 +56,14 @@ def build_operands(
     return operands
 
 
-def _operands(plan: Plan, structure: Structure, dtype: DTypeLike, values: Values) -> list[Array]:
+def _operands(
+    plan: StagePlan, structure: Structure, dtype: DTypeLike, values: Values
+) -> list[Array]:
     tensors = sweep.stage_tensors(plan, structure, values, dtype)
-    return sweep.step_operands(plan, tensors) if plan.einsums is None else tensors
+    if plan.einsums is None:
+        return sweep.step_operands(plan, tensors)
+    stages = zip(tensors, plan.stages, strict=True)
+    return [tabled(tensor, len(stage.conditions), len(stage.active)) for tensor, stage in stages]
 
 
 # Outside jit, a gradient would otherwise compile each of the many small operations on its own.
@@ -70,7 +76,7 @@ def _for_jit(operand: Array) -> Array:
     return operand
 
 
-def _run(plan: Plan, axis: int, operands: Sequence[Array], x: Array) -> Array:
+def _run(plan: StagePlan, axis: int, operands: Sequence[Array], x: Array) -> Array:
     x = do("moveaxis", x, axis, 0)
     if plan.einsums is None:
         layout = (PART, *plan.output_order, BATCH)
@@ -78,7 +84,7 @@ def _run(plan: Plan, axis: int, operands: Sequence[Array], x: Array) -> Array:
         parts = sweep.run_steps(steps, operands, do("stack", [do("real", x), do("imag", x)]))
         result = _complex(parts.reshape(2, -1))
     else:
-        result = run_path(plan.einsums, [x.reshape((2,) * plan.n_wires + (-1,)), *operands])
+        result = run(plan.einsums, [x.reshape((2,) * plan.n_wires + (-1,)), *operands])
     return do("moveaxis", result.reshape(x.shape), 0, axis)
 
 

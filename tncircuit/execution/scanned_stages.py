@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from tncircuit.arrays import Array
 from tncircuit.description.network import Node, NodeTensors, values_on
-from tncircuit.planning.fusion import Stage
+from tncircuit.planning.stages import Stage
 
 _Matrices = Complex[jax.Array, "rows columns"]
 _Coefficients = Complex[jax.Array, "gates rows"]

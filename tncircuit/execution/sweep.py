@@ -16,11 +16,11 @@ from tncircuit.arrays import Array
 from tncircuit.description.network import NodeTensors
 from tncircuit.description.structure import Structure, Values
 from tncircuit.execution.backends import product
-from tncircuit.execution.einsums import run_path
+from tncircuit.execution.einsums import run
 from tncircuit.execution.scanned_stages import scanned_tensors
-from tncircuit.planning.fusion import Stage
-from tncircuit.planning.plan import Plan, stage_contractions
-from tncircuit.planning.schedule import PART, Product, Reorder, Scale, Step
+from tncircuit.planning.plan import StagePlan, stage_route
+from tncircuit.planning.schedule import PART, Aside, Product, Reorder, Scaling, Step
+from tncircuit.planning.stages import Stage
 
 # Single-precision numbers in one cache line.
 _LINE = 16
@@ -30,7 +30,7 @@ _MOST_TRACED_NODES = 64
 
 
 def stage_tensors(
-    plan: Plan, structure: Structure, values: Values, dtype: DTypeLike
+    plan: StagePlan, structure: Structure, values: Values, dtype: DTypeLike
 ) -> list[Array]:
     """Contract each stage's small network."""
     tensor_of = NodeTensors(structure, values, dtype)
@@ -39,19 +39,18 @@ def stage_tensors(
     if tensor_of.backend == "jax" and (is_long or not all(stage.active for stage in plan.stages)):
         return scanned_tensors(plan.stages, tensor_of)
     tensors = (
-        run_path(stage_contractions(stage), [tensor_of(node) for node in stage.nodes])
-        for stage in plan.stages
+        run(stage_route(stage), [tensor_of(node) for node in stage.nodes]) for stage in plan.stages
     )
     return [arrays.convert(tensor, tensor_of.backend, dtype) for tensor in tensors]
 
 
-def step_operands(plan: Plan, tensors: Sequence[Array]) -> list[Array]:
+def step_operands(plan: StagePlan, tensors: Sequence[Array]) -> list[Array]:
     """Arrange the stage tensors as the plan's steps read them, in the order of those steps."""
     operands = []
     for step in plan.steps:
         if isinstance(step, Product):
             operands.append(_real_matrices(step, plan.stages[step.stage], tensors[step.stage]))
-        elif isinstance(step, Scale):
+        elif isinstance(step, Scaling):
             operands += [_table(step, plan.stages[index], tensors[index]) for index in step.stages]
     return operands
 
@@ -63,7 +62,9 @@ def adjoint_operand(operand: Array) -> Array:
 
 def adjoint_steps(steps: Sequence[Step]) -> list[Step]:
     """The steps that undo `steps`, given the adjoint operands in reverse order."""
-    return [step.inverse() if isinstance(step, Reorder) else step for step in reversed(steps)]
+    return [
+        step.inverse() if isinstance(step, Reorder | Aside) else step for step in reversed(steps)
+    ]
 
 
 def run_steps(
@@ -76,11 +77,16 @@ def run_steps(
 
     `adjoints`, one for each operand, give JAX a faster reverse mode in place of forward mode.
     """
-    indices = itertools.count()
+    indices, aside = itertools.count(), list[Array]()
     for step in steps:
         if isinstance(step, Reorder):
             state = state.reshape(step.shape)
             state = _reordered(step, state) if adjoints is None else _tuned_reorder(step, state)
+        elif isinstance(step, Aside) and step.returns:
+            state = do("concatenate", [aside.pop(), state.reshape(1, -1)])
+        elif isinstance(step, Aside):
+            rows = state.reshape(1 << step.count, -1)
+            aside, state = [rows[:-1]], rows[-1]
         elif isinstance(step, Product):
             matrices = operands[index := next(indices)]
             state = state.reshape(len(matrices), matrices.shape[2], -1)
@@ -160,13 +166,13 @@ def _real_matrices(step: Product, stage: Stage, tensor: Array) -> Array:
     )
 
 
-def _table(step: Scale, stage: Stage, tensor: Array) -> Array:
+def _table(step: Scaling, stage: Stage, tensor: Array) -> Array:
     order = [axis for group in step.groups for axis in group if axis in stage.controls]
     shape = [1 << len(group) if group[0] in stage.controls else 1 for group in step.groups]
     return do("transpose", tensor, tuple(map(stage.controls.index, order))).reshape(shape)
 
 
-def _scaled(step: Scale, state: Array, factor: Array) -> Array:
+def _scaled(step: Scaling, state: Array, factor: Array) -> Array:
     # The batch is the last axis, so it is the last group that may have any size.
     state = state.reshape(*(1 << len(group) for group in step.groups[:-1]), -1)
     axis = step.groups.index((PART,))

@@ -18,7 +18,7 @@ _FIXED_NAMES = re.compile(
 )
 
 
-class Survey(NamedTuple):
+class Extent(NamedTuple):
     """What is known of an operation before it is expanded."""
 
     size: int = 1
@@ -62,9 +62,9 @@ class Surveyor:
 
     def __init__(self) -> None:
         # By id, each beside its object, which keeps the id from being used again.
-        self._surveys: dict[int, tuple[Any, Survey]] = {}
+        self._surveys: dict[int, tuple[Any, Extent]] = {}
 
-    def __call__(self, outermost: Any) -> Survey:
+    def __call__(self, outermost: Any) -> Extent:
         # Definitions may nest deeper than Python lets calls.
         pending: list[tuple[Any, list[Any] | None]] = [(outermost, None)]
         while pending:
@@ -75,17 +75,17 @@ class Surveyor:
                 parts = _parts(operation)
                 pending += [(operation, parts), *((part, None) for part in parts)]
                 continue
-            inner = [self._known(part) or Survey() for part in parts]
+            inner = [self._known(part) or Extent() for part in parts]
             size = max(sum(part.size for part in inner), 1) * _repeats(operation)
             check_size(size)
             has_angles = _has_angles(operation, any(part.has_angles for part in inner))
             approximate = is_approximate(operation) or any(part.is_approximate for part in inner)
-            self._surveys[id(operation)] = operation, Survey(size, has_angles, approximate)
-        return self._known(outermost) or Survey()
+            self._surveys[id(operation)] = operation, Extent(size, has_angles, approximate)
+        return self._known(outermost) or Extent()
 
-    def _known(self, operation: Any) -> Survey | None:
+    def _known(self, operation: Any) -> Extent | None:
         if is_standard(operation):
-            return Survey(1, bool(operation.params))
+            return Extent(1, bool(operation.params))
         return self._surveys.get(id(operation), (None, None))[1]
 
 

@@ -15,7 +15,7 @@ from tncircuit.interchange import definitions
 from tncircuit.interchange.definitions import is_angle, is_qiskits_own, is_standard, placed
 from tncircuit.interchange.evolution import MOST_DENSE_QUBITS, exact_evolution, is_approximate
 from tncircuit.interchange.matrices import Matrix, Pattern, pattern_of, synthesised
-from tncircuit.interchange.qiskit_names import as_named
+from tncircuit.interchange.qiskit_names import as_named, under_controls
 from tncircuit.interchange.qiskit_writer import is_unbound
 
 # A gate on more qubits than this is read through its definition, not its matrix.
@@ -82,6 +82,13 @@ class Expansion:
             return gates
         if (frozen or not keeps_names) and (gate := self._as_one(operation, wires[::-1], frozen)):
             return [gate]
+
+        def as_one(base: Any, own: Sequence[int]) -> list[Gate] | None:
+            inner = self._as_one(base, own[::-1], frozen)
+            return None if inner is None else [inner]
+
+        if (frozen or not keeps_names) and (gates := under_controls(operation, wires, as_one)):
+            return gates
         if is_approximate(operation) and (parts := exact_evolution(operation, wires, keeps_names)):
             return parts
         is_hidden = hasattr(operation, "base_op") and self.survey(operation).is_approximate

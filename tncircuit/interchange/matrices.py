@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tncircuit.description.gates import BasicGate, ControlledPhase, Diagonal, unchecked_u2
+from tncircuit.description.unitary import blocks_of, parts
 
 Matrix = NDArray[Any]
 
@@ -43,27 +44,8 @@ def pattern_of(matrix: Matrix, may_be_diagonal: bool) -> Pattern | None:
 
 
 def synthesised(matrix: Matrix, wires: Sequence[int], frozen: bool) -> list[BasicGate]:
-    """Any unitary, exactly, as 2**len(wires) - 1 gates, by cosine-sine decompositions."""
-    from scipy.linalg import cossin
-
-    def gates(stack: Matrix, depth: int) -> list[BasicGate]:
-        """For one matrix on the wires from `depth` for each value of those before."""
-        blocks, half = stack, stack.shape[-1] // 2
-        if half > 1:
-            lefts, angles, rights = zip(
-                *(cossin(m, half, half, separate=True) for m in stack), strict=True
-            )
-            cosine, sine = np.cos(angles).ravel(), np.sin(angles).ravel()
-            blocks = np.array([[cosine, -sine], [sine, cosine]], complex).transpose(2, 0, 1)
-        middle = Pattern("U2", depth).gate(blocks if len(wires) > 1 else blocks[0], wires, frozen)
-        if half == 1:
-            return [middle]
-        before, after = (
-            gates(np.reshape(side, (-1, half, half)), depth + 1) for side in (rights, lefts)
-        )
-        return [*before, middle, *after]
-
-    return gates(np.array(matrix, complex)[None], 0)
+    """Any unitary, exactly, as 2**len(wires) - 1 gates."""
+    return [*parts(wires, blocks_of(matrix), frozen)]
 
 
 def _blocks_on(matrix: Matrix, position: int) -> Matrix:

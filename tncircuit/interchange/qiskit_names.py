@@ -1,6 +1,6 @@
 """Qiskit's standard gates as our named ones, each angle staying one angle."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,20 @@ from tncircuit.description.qiskit_expressions import from_qiskit_angle
 from tncircuit.description.standard import STANDARD
 from tncircuit.interchange.definitions import is_qiskits_own, is_standard
 
-# A gate with more controls is read through its definition.
-_MOST_CONTROLS = 8
-
 
 def as_named(operation: Any, wires: Sequence[int], frozen: bool) -> list[Gate] | None:
     """None, unless the operation is a standard gate with any controls."""
+    return under_controls(operation, wires, lambda base, own: _plain(base, own, frozen))
+
+
+def under_controls(
+    operation: Any, wires: Sequence[int], read: Callable[[Any, Sequence[int]], list[Gate] | None]
+) -> list[Gate] | None:
+    """What `read` makes of the gate under all of an operation's controls, with those put back."""
     base, count, state = _controls_of(operation)
-    if base is None or count > _MOST_CONTROLS:
-        return None
-    own = wires[count:]
-    gates = as_named(base, own, frozen) if count else _plain(base, own, frozen)
-    if gates is None:
+    if base is None or not count:
+        return None if base is None else read(base, wires)
+    if (gates := under_controls(base, wires[count:], read)) is None:
         return None
     flips = [named_gate("x", [wires[bit]]) for bit in range(count) if not state >> bit & 1]
     return [*flips, *(controlled(gate, wires[:count]) for gate in gates), *flips]

@@ -6,6 +6,7 @@ from typing import Any
 
 from tncircuit.description.expressions import Expression
 from tncircuit.description.recognition import Form
+from tncircuit.description.standard import PAULI
 from tncircuit.extras import import_extra
 
 
@@ -21,6 +22,13 @@ def to_qiskit(n_wires: int, forms: Iterable[Form]) -> Any:
         ]
         if name == "global_phase":
             result.global_phase += angles[0]
+        elif name == "unitary":
+            result.unitary(angles[0], wires[::-1])
+        elif name.startswith(PAULI):
+            from qiskit.circuit.library import PauliEvolutionGate
+
+            string = qiskit.quantum_info.SparsePauliOp(name.removeprefix(PAULI))
+            result.append(PauliEvolutionGate(string, angles[0] / 2), wires[::-1])
         else:
             gate = standard_classes()[name](*angles)
             result.append(with_controls(gate, len(controls)), [*controls, *wires])

@@ -10,15 +10,26 @@ from tncircuit.arrays import to_numpy
 from tncircuit.description.composition import swaps_for
 from tncircuit.description.expressions import Expression
 from tncircuit.description.gates import U2, Diagonal, check_unitary
-from tncircuit.description.named_gates import Gate, split_controls
+from tncircuit.description.named_gates import Gate, PauliRotation, split_controls
 from tncircuit.description.recognition import Form, euler_angles, standard_form
+from tncircuit.description.standard import pauli_calls
+from tncircuit.description.unitary import Unitary, parts
 
 
-def standard_gates(gates: Sequence[Gate], output_order: Sequence[int]) -> Iterator[Form]:
-    """Each angle is a float or an expression. No form has `zeros`, nor a global phase controls."""
+def standard_gates(
+    gates: Sequence[Gate], output_order: Sequence[int], keeps_wide: bool = False
+) -> Iterator[Form]:
+    """Each angle is a float or an expression. No form has `zeros`, nor a global phase controls.
+
+    With `keeps_wide`, a PauliRotation or a Unitary stays whole unless it has controls. The latter
+    has its matrix as its angle.
+    """
     for gate in gates:
         inner, controls = split_controls(gate)
-        for form in _forms(inner):
+        if keeps_wide and isinstance(gate, Unitary):
+            yield Form("unitary", gate.wires, (gate.matrix,))
+            continue
+        for form in _forms(inner, keeps_wide and not controls):
             form = form._replace(controls=controls + form.controls, angles=_plain(form.angles))
             if form.name == "global_phase" and form.controls:
                 form = Form("p", form.controls[-1:], form.angles, form.controls[:-1])
@@ -31,8 +42,16 @@ def _plain(angles: Sequence[Any]) -> tuple[Expression | float, ...]:
     return tuple(a if isinstance(a, Expression) else float(to_numpy(a)) for a in angles)
 
 
-def _forms(gate: Gate) -> Iterator[Form]:
-    if form := standard_form(gate):
+def _forms(gate: Gate, keeps_wide: bool) -> Iterator[Form]:
+    if isinstance(gate, Unitary):
+        for part in parts(gate.wires, to_numpy(gate.blocks)):
+            yield from _forms(part, False)
+    elif isinstance(gate, PauliRotation) and not keeps_wide:
+        for name, places, *angle in pauli_calls(gate.paulis, gate.angle, 1):
+            wires = tuple(gate.wires[place] for place in places)
+            is_flip = name == "cx"
+            yield Form("x", wires[1:], (), wires[:1]) if is_flip else Form(name, wires, (*angle,))
+    elif form := standard_form(gate):
         yield form
     elif isinstance(gate, Diagonal):
         yield from _diagonal(gate.wires, to_numpy(gate.phases).astype(float))

@@ -19,13 +19,15 @@ class Factor(NamedTuple):
     """A gate, or part of a diagonal one.
 
     Its number in `Values.pooled` is `start` plus the strides of those of its `selectors` that
-    are 1. A phase acts only where all its selectors of stride 0 are 1.
+    are 1. A phase acts only where all its selectors of stride 0 are 1, and any factor only
+    where all its `conditions` are.
     """
 
     source: Source
     start: int
     target: int | None
     selectors: dict[int, int]
+    conditions: tuple[int, ...] = ()
 
     def split(self, wire: int) -> tuple[list["Factor"], list["Factor"]]:
         """A phase as factors that act only where `wire` is 1, times factors that ignore it."""
@@ -57,4 +59,4 @@ def factors_of(structure: Structure, adjoint: bool) -> Iterator[Factor]:
         unit = int(slot.kind != "ControlledPhase")
         selectors = {wire: unit << bit for bit, wire in enumerate(reversed(wires))}
         source = sources.get(slot.kind, phase)
-        yield Factor(source, structure.pooled_start(gate), slot.target, selectors)
+        yield Factor(source, structure.pooled_start(gate), slot.target, selectors, slot.controls)

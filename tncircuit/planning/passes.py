@@ -1,4 +1,4 @@
-"""Orders operations into the native kernel's passes.
+"""Reads the native kernel's passes from the planner's path.
 
 A pass reads each block of the state into the second-level cache once, and runs all its operations
 there. Within it, operations on the same few wires stay together, for the first-level cache.
@@ -6,14 +6,15 @@ there. Within it, operations on the same few wires stay together, for the first-
 
 import functools
 import itertools
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from tncircuit.description.structure import Structure
 from tncircuit.memory import format_bytes
 from tncircuit.planning.factors import Factor, factors_of, pooled_sizes
-from tncircuit.planning.operations import Barrier, Kind, Operation, merge
+from tncircuit.planning.fusion import Costs, Room
+from tncircuit.planning.operations import Kind, Operation, operations_for
+from tncircuit.planning.planner import bundles_of, gate_path
 
 # Wires that a pass may mix: usually, if it is then the only one, and in one round.
 _PASS_WIRES, _ONLY_PASS_WIRES, _ROUND_WIRES = 10, 13, 7
@@ -27,8 +28,8 @@ _ENDLESS_BATCH_WIRES = 20
 # The kernel puts off a butterfly's factor of 1/sqrt(2) until its pass ends, and refuses more.
 _MOST_BUTTERFLIES = 32
 
-# These two bound a pass's tables, and keep planning linear in the number of gates.
-_MOST_OPERATIONS, _LOOKAHEAD = 128, 600
+# This bounds a pass's tables.
+_MOST_OPERATIONS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,63 +79,58 @@ def programs_around_threshold(analysis: Structure, synthesis: Structure) -> tupl
     where they join its butterflies for nothing.
     """
     *earlier, last = _cached_program(analysis, _ENDLESS_BATCH_WIRES, True).passes
-    closing = list(itertools.takewhile(lambda each: each.kind == Kind.DIAGONAL, reversed(last)))
+    closing = list(itertools.takewhile(lambda o: not (o.targets or o.conditions), reversed(last)))
     own = pooled_sizes(synthesis)[0]
     moved = (f._replace(start=own + f.start) for operation in closing for f in operation.factors)
-    factors = itertools.chain(moved, factors_of(synthesis, False))
+    passes = _passes(synthesis, _ENDLESS_BATCH_WIRES, False, moved)
     return (
         Program(analysis, (*earlier, last[: len(last) - len(closing)])),
-        Program(
-            synthesis, _passes(synthesis, factors, _ENDLESS_BATCH_WIRES), pooled_sizes(analysis)[0]
-        ),
+        Program(synthesis, passes, pooled_sizes(analysis)[0]),
     )
 
 
 @functools.lru_cache(maxsize=256)
 def _cached_program(structure: Structure, batch_wires: int, adjoint: bool) -> Program:
-    return Program(structure, _passes(structure, factors_of(structure, adjoint), batch_wires))
+    return Program(structure, _passes(structure, batch_wires, adjoint))
 
 
 def _passes(
-    structure: Structure, factors: Iterable[Factor], batch_wires: int
+    structure: Structure, batch_wires: int, adjoint: bool, earlier: Iterable[Factor] = ()
 ) -> tuple[tuple[Operation, ...], ...]:
-    n_wires = structure.n_wires
+    costs, factors = _costs(structure.n_wires, batch_wires), list(factors_of(structure, adjoint))
+    path = gate_path(structure.n_wires, structure.slots[:: -1 if adjoint else 1], costs)
+    bundles = ([factors[gate] for gate in gates] for gates in bundles_of(path, len(factors)))
+    return tuple(_cut(operations_for(bundles, costs, earlier), costs.caches[0]))
+
+
+def _costs(n_wires: int, batch_wires: int) -> Costs:
+    """The kernel works in cache, so arithmetic is the cost, and the smallest matrices win."""
     total = n_wires + batch_wires
     # Tables are built at each call, so they must stay small beside the state. A control in the
     # lanes makes a table as many times larger as there are lanes.
-    most_controls = min(max(total - 8, 4), 12 if batch_wires >= _LANE_WIRES else 7)
-    operations = merge(factors, most_controls)
+    controls = min(max(total - 8, 4), 12 if batch_wires >= _LANE_WIRES else 7)
     if total <= _PASS_WIRES or (batch_wires >= _LANE_WIRES and n_wires <= _ONLY_PASS_WIRES):
-        most_wires = n_wires
+        pass_wires = n_wires
     else:
-        most_wires = min(_PASS_WIRES, total - _LANE_WIRES)
-    passes = tuple(
-        tuple(operation for round_ in _groups(group, _ROUND_WIRES) for operation in round_)
-        for group in _groups(operations, most_wires)
+        pass_wires = min(_PASS_WIRES, total - _LANE_WIRES)
+    return Costs(
+        (Kind.DIAGONAL.cost, Kind.ROTATION.cost, Kind.PAIR.cost),
+        Kind.BUTTERFLY.cost,
+        (controls + 2, controls, controls - 2),
+        caches=tuple(
+            Room(wires, _MOST_OPERATIONS, _MOST_BUTTERFLIES) for wires in (pass_wires, _ROUND_WIRES)
+        ),
     )
-    return passes or ((),)
 
 
-def _groups(operations: Sequence[Operation], most_wires: int) -> Iterator[list[Operation]]:
-    """Each group takes, in order, whatever fits and commutes with all that it has passed over."""
-    pending = deque(operations)
-    while pending:
-        group: list[Operation] = []
-        passed: list[Operation] = []
-        barrier, wires, butterflies = Barrier(), set[int](), 0
-        while pending and len(passed) < _LOOKAHEAD and len(group) < _MOST_OPERATIONS:
-            operation = pending.popleft()
-            is_butterfly = operation.kind == Kind.BUTTERFLY
-            if (
-                barrier.lets_through(operation)
-                and len(wires.union(operation.targets)) <= most_wires
-                and butterflies + is_butterfly <= _MOST_BUTTERFLIES
-            ):
-                group.append(operation)
-                wires.update(operation.targets)
-                butterflies += is_butterfly
-            else:
-                passed.append(operation)
-                barrier.add(operation)
-        pending.extendleft(reversed(passed))
-        yield group
+def _cut(operations: Sequence[Operation], room: Room) -> Iterator[tuple[Operation, ...]]:
+    """A pass ends where the next operation does not fit."""
+    start, wires, butterflies = 0, set[int](), 0
+    for index, operation in enumerate(operations):
+        wires.update(operation.targets)
+        butterflies += operation.kind == Kind.BUTTERFLY
+        if not room.holds(len(wires), index + 1 - start, butterflies):
+            yield tuple(operations[start:index])
+            start, wires = index, set(operation.targets)
+            butterflies = int(operation.kind == Kind.BUTTERFLY)
+    yield tuple(operations[start:])

@@ -1,8 +1,12 @@
-"""Pairwise contraction paths: finding one, and the einsum of each of its steps."""
+"""Pairwise contraction paths: finding one, and tracing the labels through it.
 
-import math
+Costs are counted in multiplications, of which NumPy does about 2**30 in a second.
+"""
+
+import functools
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import opt_einsum
@@ -12,14 +16,58 @@ from tncircuit.description.network import Labels
 Path: TypeAlias = tuple[tuple[int, ...], ...]
 Optimizer: TypeAlias = str | Sequence[Sequence[int]] | Callable[..., Sequence[Sequence[int]]] | None
 
+# What a step costs in Python.
+STEP_COST = 2**14
+
+# A step on more labels than this is out of reach, even in slices.
+_HOPELESS = 96
+
 
 class Contraction(NamedTuple):
-    """One step of a path: pop the tensors at `positions`, and append their product."""
+    """The product of two nodes, which is the next node. The inputs are the first nodes."""
 
-    positions: tuple[int, ...]
-    equation: str
-    work: int
-    size: int
+    left: int
+    right: int
+    involved: frozenset[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """`labels` are those of each node, without the `sliced` ones, which are summed in a loop.
+
+    Its costs take every label for one of size 2.
+    """
+
+    path: Path
+    steps: tuple[Contraction, ...]
+    labels: tuple[Labels, ...]
+    output: Labels
+    sliced: Labels
+    # The nodes that differ from slice to slice. The others are contracted once.
+    varying: frozenset[int]
+
+    def _summed(self, cost: Callable[[Contraction], int]) -> int:
+        nodes = enumerate(self.steps, len(self.steps) + 1)
+        return sum(cost(step) << len(self.sliced) * (node in self.varying) for node, step in nodes)
+
+    @functools.cached_property
+    def products(self) -> int:
+        return self._summed(lambda step: 1 << len(step.involved))
+
+    @functools.cached_property
+    def work(self) -> int:
+        return self.products + self._summed(lambda _: STEP_COST)
+
+    def work_on(self, batch: int) -> int:
+        return self.work + self.products * (batch - 1)
+
+    @property
+    def results(self) -> tuple[Labels, ...]:
+        return self.labels[len(self.steps) + 1 :]
+
+    @functools.cached_property
+    def largest(self) -> int:
+        return 1 << max(map(len, self.results), default=0)
 
 
 class Sweep(opt_einsum.paths.PathOptimizer):
@@ -27,6 +75,38 @@ class Sweep(opt_einsum.paths.PathOptimizer):
 
     def __call__(self, inputs: Sequence[Any], *_: Any, **__: Any) -> list[tuple[int, ...]]:
         return [(0, 1), *((0, last) for last in range(len(inputs) - 2, 0, -1))]
+
+
+def pairs_of(path: Path, n_inputs: int) -> Iterator[tuple[int, int]]:
+    """The two nodes of each product. Nodes count the inputs, and then the products."""
+    waiting, count = list(range(n_inputs)), n_inputs
+    for positions in path:
+        node, *others = (waiting.pop(position) for position in sorted(positions, reverse=True))
+        for other in others:
+            yield node, other
+            node, count = count, count + 1
+        waiting.append(node)
+
+
+def trace_path(
+    inputs: Sequence[Labels], output: Labels, path: Path, sliced: Labels = ()
+) -> Route | None:
+    """The labels of each step, unless one has hopelessly many."""
+    labels = [tuple(label for label in term if label not in sliced) for term in inputs]
+    uses = Counter(label for term in (*labels, output) for label in term)
+    varying = {node for node, term in enumerate(inputs) if term != labels[node]}
+    steps = []
+    for left, right in pairs_of(path, len(inputs)):
+        both = labels[left] + labels[right]
+        uses.subtract(both)
+        steps.append(Contraction(left, right, frozenset(both)))
+        if len(steps[-1].involved) > _HOPELESS:
+            return None
+        is_last = len(steps) == len(inputs) - 1
+        labels.append(output if is_last else tuple(i for i in dict.fromkeys(both) if uses[i]))
+        uses.update(labels[-1])
+        varying.update([len(labels) - 1] * (left in varying or right in varying))
+    return Route(path, tuple(steps), tuple(labels), output, sliced, frozenset(varying))
 
 
 def find_path(
@@ -43,7 +123,7 @@ def find_path(
         )
     if len(inputs) <= 2:
         return (tuple(range(len(inputs))),)
-    symbol = opt_einsum.get_symbol
+    symbol = {label: opt_einsum.get_symbol(n) for n, label in enumerate(sizes)}.__getitem__
     # opt_einsum's optimisers take sets of letters. cotengra's take tuples, for a repeatable order.
     term: Any = tuple if type(optimize).__module__.startswith("cotengra") else frozenset
     path = optimize(
@@ -52,30 +132,6 @@ def find_path(
         {symbol(label): size for label, size in sizes.items()},
     )
     return tuple(tuple(step) for step in path)
-
-
-def trace_path(
-    inputs: Sequence[Labels], output: Labels, sizes: Mapping[int, int], path: Path
-) -> tuple[Contraction, ...]:
-    """Work out each step's equation. Letters are dealt anew at each, so none runs out."""
-    remaining = list(inputs)
-    uses = Counter(label for labels in (*inputs, output) for label in labels)
-    steps = []
-    for step in path or ((0,),):
-        positions = tuple(sorted(step, reverse=True))
-        operands = [remaining.pop(position) for position in positions]
-        involved = [label for labels in operands for label in labels]
-        uses.subtract(involved)
-        letters = {
-            label: opt_einsum.get_symbol(i) for i, label in enumerate(dict.fromkeys(involved))
-        }
-        result = tuple(label for label in letters if uses[label]) if remaining else output
-        uses.update(result)
-        remaining.append(result)
-        *terms, last = ("".join(letters[label] for label in term) for term in (*operands, result))
-        work, size = (math.prod(sizes[label] for label in term) for term in (letters, result))
-        steps.append(Contraction(positions, f"{','.join(terms)}->{last}", work, size))
-    return tuple(steps)
 
 
 def _named_optimizer(name: str) -> Optimizer:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from tncircuit.planning.fusion import Stage
+from tncircuit.planning.stages import Stage
 
 PART, BATCH = -1, -2
 
@@ -41,14 +41,25 @@ class Product:
 
 
 @dataclass(frozen=True)
-class Scale:
+class Scaling:
     """Diagonal stages, applied in one pass to a state whose axes are merged into `groups`."""
 
     stages: tuple[int, ...]
     groups: tuple[Layout, ...]
 
 
-Step: TypeAlias = Reorder | Product | Scale
+@dataclass(frozen=True)
+class Aside:
+    """Sets aside the states in which one of the `count` leading wires is 0, or takes them back."""
+
+    count: int
+    returns: bool = False
+
+    def inverse(self) -> "Aside":
+        return Aside(self.count, not self.returns)
+
+
+Step: TypeAlias = Reorder | Product | Scaling | Aside
 
 
 def reorder(source: Layout, target: Layout, batch: int) -> tuple[Reorder, ...]:
@@ -77,22 +88,35 @@ def schedule(
     following = dict(itertools.pairwise(dense))
     next_uses = _next_uses(stages)
     steps: list[Step] = []
-    for is_dense, run in itertools.groupby(range(len(stages)), lambda i: bool(stages[i].active)):
-        if not is_dense:
+    is_table = [not (stage.active or stage.conditions) for stage in stages]
+    for are_tables, run in itertools.groupby(range(len(stages)), is_table.__getitem__):
+        if are_tables:
             steps.append(_scale(tuple(run), stages, layout))
             continue
         for index in run:
             stage = stages[index]
-            if not _fits(stage, layout, largest_operand):
+            if stage.conditions or not _fits(stage, layout, largest_operand):
                 wanted = _layout_for(stage, layout, next_uses[index], len(stages))
                 steps += reorder(layout, wanted, batch)
                 layout = wanted
+            if stage.conditions:
+                steps += _conditioned(index, stages, layout)
+                continue
             start, stop = _block(stage, layout)
             upcoming = stages[following[index]].active if index in following else ()
             outputs = _output_order(stage, upcoming, layout[:start], rank)
             steps.append(Product(index, layout[:start], layout[start:stop], outputs))
             layout = layout[:start] + outputs + layout[stop:]
     return tuple(steps), layout
+
+
+def _conditioned(index: int, stages: Sequence[Stage], layout: Layout) -> list[Step]:
+    """The stage on part of the state, whose layout must therefore stay as it is."""
+    aside, stage = Aside(len(stages[index].conditions)), stages[index]
+    rest = layout[aside.count :]
+    start, stop = _block(stage, rest)
+    product = Product(index, rest[:start], rest[start:stop], rest[start:stop])
+    return [aside, product if stage.active else _scale((index,), stages, rest), aside.inverse()]
 
 
 def _block(stage: Stage, layout: Layout) -> tuple[int, int]:
@@ -120,6 +144,7 @@ def _next_uses(stages: Sequence[Stage]) -> list[dict[int, int]]:
 def _layout_for(stage: Stage, layout: Layout, next_use: dict[int, int], never: int) -> Layout:
     controls = [axis for axis in layout if axis in stage.controls]
     active = [axis for axis in layout if axis in stage.active]
+    controls[:0] = [axis for axis in layout if axis in stage.conditions]
     others = [axis for axis in layout if axis >= 0 and axis not in (*controls, *active)]
     others.sort(key=lambda wire: next_use.get(wire, never))
     return (*controls, PART, *active, *others, BATCH)
@@ -136,8 +161,8 @@ def _output_order(
     return (*done, *again, PART)
 
 
-def _scale(indices: tuple[int, ...], stages: Sequence[Stage], layout: Layout) -> Scale:
+def _scale(indices: tuple[int, ...], stages: Sequence[Stage], layout: Layout) -> Scaling:
     def role(axis: int) -> tuple[bool, ...]:
         return (axis == PART, *(axis in stages[index].controls for index in indices))
 
-    return Scale(indices, tuple(tuple(group) for _, group in itertools.groupby(layout, role)))
+    return Scaling(indices, tuple(tuple(group) for _, group in itertools.groupby(layout, role)))

@@ -28,7 +28,7 @@ def suits(structure: Structure) -> bool:
 def looped_state(structure: Structure, values: Values, dtype: Any) -> jax.Array:
     """Each gate makes entry r into a * entry r + b * entry (r ^ flip)."""
     live, wires = LiveNumbers(), range(structure.n_wires)
-    operations = operations_of(structure, values, live)
+    operations, _ = operations_of(structure, values, live, True)
     shape = (len(operations), 2, 1 << len(wires))
     constants, places = np.zeros(shape, complex), np.zeros(shape, np.int32)
     flips = np.zeros(len(operations), np.int32)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tncircuit.description.network import Labels, connect
-from tncircuit.queries.operations import Operation, Tensor, conjugate, is_live
+from tncircuit.queries.operations import Action, Tensor, conjugate, is_live
 from tncircuit.queries.propagation import Remainder
 
 
@@ -23,6 +23,10 @@ class Network(NamedTuple):
 
     terms: Sequence[Term]
     output: Labels = ()
+
+    @property
+    def shape(self) -> tuple[tuple[Labels, ...], Labels]:
+        return tuple(term.labels for term in self.terms), self.output
 
 
 class Measured(NamedTuple):
@@ -43,14 +47,12 @@ class Cone(NamedTuple):
     `parted` says for each operation whether they differ on the input of its target.
     """
 
-    operations: list[Operation]
+    operations: list[Action]
     parted: list[bool]
     wires: list[int]
 
 
-def light_cone(
-    operations: Sequence[Operation], support: Iterable[int], mixed: Iterable[int]
-) -> Cone:
+def light_cone(operations: Sequence[Action], support: Iterable[int], mixed: Iterable[int]) -> Cone:
     """For an observable that acts on `support`, and diagonally except on `mixed`."""
     support, mixed, kept, parted = set(support), set(mixed), [], []
     for operation in reversed(operations):
@@ -81,10 +83,14 @@ def amplitude_network(state: Remainder, ends: Iterable[tuple[int, Tensor]]) -> N
 
 
 def doubled_network(
-    state: Remainder, factors: Sequence[Measured], read: Sequence[int] = ()
+    state: Remainder, factors: Sequence[Measured], read: Sequence[int] = (), is_open: bool = False
 ) -> Network:
-    """<state| factors |state>, for each value of the wires `read`. `state.factor` is left out."""
+    """<state| factors |state>, for each value of the wires `read`. `state.factor` is left out.
+
+    With `is_open`, it is for each of the ket's values, and then each of the bra's.
+    """
     mixed = [wire for factor in factors if not factor.is_diagonal for wire in factor.wires]
+    mixed += read if is_open else ()
     cone = light_cone(state.operations, [*read, *(w for f in factors for w in f.wires)], mixed)
     single, last = ket(Remainder(state.vectors, cone.operations), cone.wires)
     parted = {last[wire] for wire in mixed}
@@ -97,7 +103,7 @@ def doubled_network(
         columns = tuple(last[wire] for wire in factor.wires)
         rows = () if factor.is_diagonal else tuple(label + shift for label in columns)
         terms.append(Term(rows + columns, factor.tensor))
-    return Network(terms, tuple(last[wire] for wire in read))
+    return Network(terms, tuple(last[w] + side for side in (0, shift)[: 1 + is_open] for w in read))
 
 
 def tidied(network: Network) -> Network:

@@ -1,6 +1,6 @@
-"""Observables and bit strings as users give them, checked and put in one form."""
+"""Observables as users give them, checked and put in one form."""
 
-import operator
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +12,9 @@ from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.gates import stacked
 from tncircuit.description.qiskit_expressions import is_qiskits
+from tncircuit.execution.backends import product
 from tncircuit.extras import import_extra
+from tncircuit.queries.arguments import read_wires
 
 _PAULIS = {
     "X": np.array([[0, 1], [1, 0]]),
@@ -27,81 +29,161 @@ _LETTERS = _PAULIS | {
     for letter, sign in zip(pair, (1, -1), strict=True)
 }
 
+# A sparse matrix on more wires than this stays sparse.
+_FEW_WIRES = 5
 
-class Factor(NamedTuple):
-    """A matrix on some output bits. `letter` names it, if it has a name."""
+
+class Local(NamedTuple):
+    """A matrix on some output bits, which may be SciPy's sparse COO. `letter` may name it."""
 
     wires: tuple[int, ...]
-    matrix: Array
+    matrix: Any
     letter: str = ""
 
+    @property
+    def is_sparse(self) -> bool:
+        return hasattr(self.matrix, "tocoo")
 
-@dataclass(frozen=True)
-class Observable:
-    """The sum of each coefficient times the product of its term's factors."""
 
-    terms: Sequence[Sequence[Factor]]
+@dataclass(frozen=True, eq=False)
+class Monomial:
+    """A product of matrices on different wires."""
+
+    factors: tuple[Local, ...]
+
+    @functools.cached_property
+    def pauli_wires(self) -> tuple[list[int], list[int]] | None:
+        """For a Pauli string, the wires that it flips, and those that give its sign."""
+        if not all(factor.letter in _PAULIS for factor in self.factors):
+            return None
+        flips, signs = ([f.wires[0] for f in self.factors if f.letter in s] for s in ("XY", "ZY"))
+        return flips, signs
+
+
+class Observable(NamedTuple):
+    """The sum of each coefficient times its term."""
+
+    terms: Sequence[Monomial]
     coefficients: Array
     is_hermitian: bool
 
-    @property
-    def is_pauli_sum(self) -> bool:
-        return all(factor.letter in _PAULIS for term in self.terms for factor in term)
+
+class Observables:
+    """One observable or a list of them, with each term that they share only once."""
+
+    def __init__(self, given: Any, wires: Any, n_wires: int) -> None:
+        self._is_list = _is_list(given)
+        pairs = (
+            [each if _is_placed(each) else (each, wires) for each in given]
+            if self._is_list
+            else [(given, wires)]
+        )
+        self._each = [_read(each, read_wires(where, n_wires)) for each, where in pairs]
+        self.terms = list({term: None for each in self._each for term in each.terms})
 
     @property
     def arrays(self) -> list[Array]:
-        return [self.coefficients, *(f.matrix for term in self.terms for f in term if not f.letter)]
+        matrices = (f.matrix for t in self.terms if not t.pauli_wires for f in t.factors)
+        return [*(each.coefficients for each in self._each), *matrices]
+
+    def combined(self, means: Array) -> Array:
+        """From the means of `terms` along the last axis."""
+        backend, dtype = arrays.backend_of(means), arrays.dtype_of(means)
+        if any(arrays.dtype_of(each.coefficients).kind == "c" for each in self._each):
+            means = arrays.convert(means, backend, dtype := arrays.complex_dtype(dtype))
+        column = {term: index for index, term in enumerate(self.terms)}
+        columns = [[column[term] for term in each.terms] for each in self._each]
+        if arrays.live_backend(each.coefficients for each in self._each):
+            weights = (arrays.convert(each.coefficients, backend, dtype) for each in self._each)
+            sums = (
+                product("matmul", means[..., np.array(own)], w)
+                for own, w in zip(columns, weights, strict=True)
+            )
+            totals = do("stack", list(sums), -1)
+        else:
+            table = np.zeros((len(self.terms), len(self._each)), np.result_type(dtype, float))
+            for index, (own, each) in enumerate(zip(columns, self._each, strict=True)):
+                np.add.at(table[:, index], own, each.coefficients)
+            totals = product("matmul", means, arrays.convert(table, backend, dtype))
+        totals = totals.real if all(each.is_hermitian for each in self._each) else totals
+        return totals if self._is_list else totals[..., 0][()]
 
 
-def read_wires(wires: Any, n_wires: int) -> tuple[int, ...]:
-    given = range(n_wires) if wires is None else np.atleast_1d(arrays.to_numpy(wires)).tolist()
-    try:
-        chosen = tuple(map(operator.index, given))
-    except TypeError:
-        raise TypeError(f"wires must be whole numbers, got {wires!r}") from None
-    if not chosen or len(set(chosen)) != len(chosen) or not all(0 <= w < n_wires for w in chosen):
-        raise ValueError(f"wires must be different ones from 0 to {n_wires - 1}, got {wires}")
-    return chosen
+def _is_list(given: Any) -> bool:
+    """Whether this holds observables, and not the rows of a matrix."""
+    if not isinstance(given, list | tuple):
+        is_qiskits_list = is_qiskits(given) and type(given).__name__ == "PauliList"
+        return is_qiskits_list or getattr(given, "ndim", 0) == 3
+    if not given:
+        raise ValueError("the list of observables is empty: name at least one")
+    return any(map(_is_observable, given)) or any(map(_is_placed, given))
 
 
-def read_bits(bits: Any, n_wires: int) -> Array:
-    """A vector of zeros and ones. Only its shape can be checked while it is traced."""
-    digits = bits
-    if isinstance(bits, str | list | tuple):
-        digits = [{"0": 0, "1": 1}.get(bit, -1) if isinstance(bit, str) else bit for bit in bits]
-    vector = arrays.as_array(stacked(digits))
-    if arrays.is_traced(vector) and vector.shape == (n_wires,):
-        return vector
-    if vector.shape != (n_wires,) or not set(arrays.to_numpy(vector).tolist()) <= {0, 1, "0", "1"}:
-        raise ValueError(f"bits must be {n_wires} zeros and ones, one a wire, got {bits!r}")
-    return arrays.to_numpy(vector).astype(int)
+def _is_observable(given: Any) -> bool:
+    if isinstance(given, list | tuple):
+        return (
+            bool(given)
+            and all(np.ndim(row) == 1 for row in given if not isinstance(row, str))
+            and not isinstance(given[0], str)
+        )
+    return isinstance(given, str | Mapping) or is_qiskits(given) or getattr(given, "ndim", 0) == 2
 
 
-def read_observable(observable: Any, wires: tuple[int, ...]) -> Observable:
+def _is_placed(given: Any) -> bool:
+    return isinstance(given, list | tuple) and len(given) == 2 and _is_observable(given[0])
+
+
+def _read(observable: Any, wires: tuple[int, ...]) -> Observable:
     if is_qiskits(observable):
         return _from_qiskit(observable, wires)
     if isinstance(observable, str):
-        observable = {observable: 1.0}
+        observable = {str(observable): 1.0}
     if isinstance(observable, Mapping):
         terms = [_pauli_string(string, wires) for string in observable]
-        return _sum(terms, stacked([_number(value) for value in observable.values()]))
-    if hasattr(observable, "toarray"):
-        observable = observable.toarray()
-    matrix, shape = _numeric(observable, "an observable"), (1 << len(wires),) * 2
+        return _sum(terms, _coefficients(list(observable.values())))
+    matrix, shape = _sparse(observable), (1 << len(wires),) * 2
+    matrix = _numeric(observable, "an observable") if matrix is None else matrix
     if tuple(matrix.shape) != shape:
         raise ValueError(
             f"an observable on {len(wires)} wires has shape {shape}, got {tuple(matrix.shape)}: "
             "pass the wires that it acts on"
         )
-    is_hermitian = not arrays.is_traced(matrix) and _is_hermitian(arrays.to_numpy(matrix))
-    return Observable([[Factor(wires, matrix)]], np.ones(1), is_hermitian)
+    if hasattr(matrix, "tocoo") and len(wires) <= _FEW_WIRES:
+        matrix = matrix.toarray()
+    is_hermitian = not arrays.is_hidden(matrix) and _is_hermitian(matrix)
+    return Observable([Monomial((Local(wires, matrix),))], np.ones(1), is_hermitian)
 
 
-def _is_hermitian(matrix: Any) -> bool:
+def _sparse(matrix: Any) -> Any:
+    """SciPy's COO for a sparse matrix of SciPy, JAX or PyTorch, and None for anything else."""
+    if hasattr(matrix, "tocoo"):
+        entries = matrix.tocoo()
+        values, places = entries.data, (entries.row, entries.col)
+    elif "sparse" in str(getattr(matrix, "layout", "")):
+        entries = matrix.to_sparse_coo().coalesce()
+        values, places = entries.values(), tuple(arrays.to_numpy(entries.indices()))
+    elif type(matrix).__name__ in ("BCOO", "BCSR"):
+        entries = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
+        values, places = entries.data, tuple(np.asarray(entries.indices).T)
+    else:
+        return None
+    from scipy.sparse import coo_array
+
+    if arrays.carries_derivative(values):
+        raise TypeError(
+            "a sparse observable cannot be traced or trained: weigh the means of fixed ones"
+        )
+    result = coo_array((_numeric(values, "an observable"), places), tuple(matrix.shape))
+    result.sum_duplicates()
+    return result
+
+
+def _is_hermitian(given: Any) -> bool:
+    matrix = given.tocsr() if hasattr(given, "tocoo") else arrays.to_numpy(given)
     return bool(abs(matrix - matrix.conj().T).max() <= 1e-14 * abs(matrix).max())
 
 
-def _pauli_string(string: Any, wires: tuple[int, ...]) -> list[Factor]:
+def _pauli_string(string: Any, wires: tuple[int, ...]) -> Monomial:
     if not isinstance(string, str) or len(string) != len(wires) or not set(string) <= set("IXYZ"):
         raise ValueError(
             f"a Pauli string needs one of I, X, Y, Z for each of its {len(wires)} wires, "
@@ -110,25 +192,29 @@ def _pauli_string(string: Any, wires: tuple[int, ...]) -> list[Factor]:
     return _product(string, wires)
 
 
-def _product(letters: str, wires: Sequence[int]) -> list[Factor]:
+@functools.lru_cache(maxsize=2**14)
+def _product(letters: str, wires: tuple[int, ...]) -> Monomial:
     # An identity needs no tensor, and would only widen the light cone.
     pairs = zip(letters, wires, strict=True)
-    return [Factor((wire,), _LETTERS[letter], letter) for letter, wire in pairs if letter != "I"]
+    return Monomial(tuple(Local((w,), _LETTERS[each], each) for each, w in pairs if each != "I"))
 
 
-def _sum(terms: Sequence[Sequence[Factor]], coefficients: Array) -> Observable:
+def _sum(terms: Sequence[Monomial], coefficients: Array) -> Observable:
     if not terms:
-        return Observable([[]], np.zeros(1), True)
+        return Observable([Monomial(())], np.zeros(1), True)
     if not arrays.carries_derivative(coefficients) and not np.any(do("imag", coefficients)):
         coefficients = coefficients.real
     return Observable(terms, coefficients, arrays.dtype_of(coefficients).kind != "c")
 
 
-def _number(value: Any) -> Array:
-    number = _numeric(value, "a coefficient")
-    if number.ndim:
-        raise ValueError(f"a coefficient is one number, got shape {tuple(number.shape)}")
-    return number
+def _coefficients(values: list[Any]) -> Array:
+    if all(isinstance(value, int | float | complex) for value in values):
+        return _numeric(np.array(values, complex), "a coefficient")
+    numbers = [_numeric(value, "a coefficient") for value in values]
+    if shape := next((number.shape for number in numbers if number.ndim), None):
+        raise ValueError(f"a coefficient is one number, got shape {tuple(shape)}")
+    # A constant must not make a real, trained coefficient complex.
+    return stacked([n if arrays.is_live(n) or np.imag(n) else n.real for n in numbers])
 
 
 def _numeric(value: Any, what: str) -> Array:
@@ -158,10 +244,10 @@ def _from_qiskit(observable: Any, wires: tuple[int, ...]) -> Observable:
         observable = info.SparsePauliOp(observable)
     if isinstance(observable, info.SparsePauliOp | info.SparseObservable):
         rows = observable.to_sparse_list()
-        terms = [_product(letters, [wires[q] for q in qubits]) for letters, qubits, _ in rows]
+        terms = [_product(letters, (*(wires[q] for q in qubits),)) for letters, qubits, _ in rows]
         return _sum(terms, _numeric([row[2] for row in rows], "a coefficient"))
-    if isinstance(observable, info.PauliList | info.Statevector):
+    if isinstance(observable, info.Statevector):
         raise TypeError(
             f"a {type(observable).__name__} is no operator: pass a SparsePauliOp or an Operator"
         )
-    return read_observable(info.Operator(observable).data, wires[::-1])
+    return _read(info.Operator(observable).data, wires[::-1])

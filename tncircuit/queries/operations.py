@@ -17,6 +17,7 @@ from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.gates import HADAMARD
 from tncircuit.description.structure import Structure, Values, joined
+from tncircuit.memory import require_memory
 
 Tensor = NDArray[Any]
 
@@ -24,10 +25,11 @@ Tensor = NDArray[Any]
 _ROUNDING = 1e-15
 
 _CNOT = [[[1, 0], [0, 1]], [[0, 1], [1, 0]]]
+_TOFFOLI = np.array([[np.eye(2)] * 2, _CNOT], complex)
 _MOST_JOINED_WIRES, _MOST_ENCLOSED = 4, 8
 
 
-class Operation(NamedTuple):
+class Action(NamedTuple):
     """A tensor whose axes are the wires of `diagonal`, then the output and input of `target`."""
 
     diagonal: tuple[int, ...]
@@ -38,7 +40,7 @@ class Operation(NamedTuple):
     def wires(self) -> tuple[int, ...]:
         return self.diagonal if self.target is None else (*self.diagonal, self.target)
 
-    def transposed(self) -> "Operation":
+    def transposed(self) -> "Action":
         return self if self.target is None else self._replace(tensor=self.tensor.swapaxes(-1, -2))
 
     def flips(self) -> Tensor | None:
@@ -50,11 +52,14 @@ class Operation(NamedTuple):
 
 
 class LiveNumbers:
-    """Gathers live arrays into one vector. Even places hold numbers, odd ones their conjugates."""
+    """Gathers live arrays into one vector. Even places hold numbers, odd ones their conjugates.
+
+    It starts with 1 and 0.
+    """
 
     def __init__(self) -> None:
-        self._parts: list[Array] = [np.ones(1)]
-        self._count = 1
+        self._parts: list[Array] = [np.array([1.0, 0])]
+        self._count = 2
 
     def tensor(self, array: Array) -> Tensor:
         """`array` itself if it is concrete, and otherwise its places."""
@@ -77,8 +82,14 @@ def conjugate(tensor: Tensor) -> Tensor:
     return np.asarray(tensor ^ 1 if is_live(tensor) else tensor.conj())
 
 
-def operations_of(structure: Structure, values: Values, live: LiveNumbers) -> list[Operation]:
-    """One for each gate."""
+def operations_of(
+    structure: Structure, values: Values, live: LiveNumbers, is_literal: bool
+) -> tuple[list[Action], int]:
+    """The gates, and how many wires they take. With `is_literal` each is one operation.
+
+    Otherwise a chain of Toffoli gates gathers many controls on ancillas, which are further wires
+    that start and end at 0.
+    """
     pools = {}
     for name, pool in values._asdict().items():
         if not arrays.carries_derivative(pool):
@@ -92,7 +103,7 @@ def operations_of(structure: Structure, values: Values, live: LiveNumbers) -> li
                 arrays.convert(pool, backend, arrays.complex_dtype(arrays.dtype_of(pool))) * 1j,
             )
         pools[name] = live.tensor(pool)
-    operations, hadamard = [], HADAMARD.astype(complex)
+    operations, hadamard, n_wires = list[Action](), HADAMARD.astype(complex), structure.n_wires
     for index, slot in enumerate(structure.slots):
         tensor = hadamard if slot.kind == "H" else pools[slot.pool][structure.span(index)]
         if slot.kind == "ControlledPhase":
@@ -100,28 +111,53 @@ def operations_of(structure: Structure, values: Values, live: LiveNumbers) -> li
             tensor = np.array([one, one, one, tensor[0]])
         diagonal = slot.wires if (target := slot.target) is None else slot.wires[:-1]
         shape = (2,) * (len(slot.wires) + (target is not None))
-        operations.append(Operation(diagonal, target, tensor.reshape(shape)))
-    return operations
+        operation, controls, chain = (
+            Action(diagonal, target, tensor.reshape(shape)),
+            slot.controls,
+            [],
+        )
+        while len(controls) > 1 and not is_literal:
+            chain.append(Action(controls[:2], n_wires, _TOFFOLI))
+            controls, n_wires = (n_wires, *controls[2:]), n_wires + 1
+        operations += [*chain, _controlled(operation, controls), *chain[::-1]]
+    return operations, n_wires
 
 
-def diagonal_if_it_is(operation: Operation) -> Operation:
+def _controlled(operation: Action, controls: tuple[int, ...]) -> Action:
+    if not controls:
+        return operation
+    tensor = operation.tensor
+    require_memory(
+        f"a table for {len(controls)} controls",
+        16 * tensor.size << len(controls),
+        4,
+        "name an optimiser in place of an explicit path",
+    )
+    idle = np.ones((), int) if operation.target is None else np.eye(2, dtype=int)
+    table = np.empty((2,) * len(controls) + tensor.shape, tensor.dtype)
+    table[...] = 2 - 2 * idle if is_live(tensor) else idle
+    table[(1,) * len(controls)] = tensor
+    return Action(controls + operation.diagonal, operation.target, table)
+
+
+def diagonal_if_it_is(operation: Action) -> Action:
     tensor = operation.tensor
     if operation.target is None or is_live(tensor):
         return operation
     # The last block tells most gates apart at little cost.
     if abs(tensor.item(-2)) > _ROUNDING or abs(tensor[..., [0, 1], [1, 0]]).max() > _ROUNDING:
         return operation
-    return Operation(operation.wires, None, tensor.diagonal(0, -2, -1))
+    return Action(operation.wires, None, tensor.diagonal(0, -2, -1))
 
 
-def with_diagonals_restored(operations: Sequence[Operation]) -> list[Operation]:
+def with_diagonals_restored(operations: Sequence[Action]) -> list[Action]:
     """Undo what compilers make of diagonal gates: 2x2 matrices, between pairs of CNOTs."""
-    kept: list[Operation | None] = []
+    kept: list[Action | None] = []
     # For each wire, the places in `kept` of the operations that touch it, and that mix it.
     touches: dict[int, list[int]] = defaultdict(list)
     mixers: dict[int, list[int]] = defaultdict(lambda: [-1])
 
-    def cancels(closing: Operation, target: int) -> bool:
+    def cancels(closing: Action, target: int) -> bool:
         start, (control,) = mixers[target][-1], closing.diagonal
         opening = kept[start] if mixers[control][-1] < start else None
         recent = touches[target][-_MOST_ENCLOSED:]
@@ -160,8 +196,8 @@ def with_diagonals_restored(operations: Sequence[Operation]) -> list[Operation]:
     return [operation for operation in kept if operation is not None]
 
 
-def _between_cnots(inner: Operation, control: int, target: int) -> Operation:
+def _between_cnots(inner: Action, control: int, target: int) -> Action:
     wires = inner.wires if control in inner.wires else (*inner.wires, control)
     bits = dict(zip(wires, np.indices((2,) * len(wires)), strict=True))
     bits[target] = bits[target] ^ bits[control]
-    return Operation(wires, None, inner.tensor[tuple(bits[wire] for wire in inner.wires)])
+    return Action(wires, None, inner.tensor[tuple(bits[wire] for wire in inner.wires)])

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from tncircuit.queries.operations import Operation, Tensor, diagonal_if_it_is, is_live
+from tncircuit.queries.operations import Action, Tensor, diagonal_if_it_is, is_live
 
 Vector = tuple[complex, complex]
 ZERO: Vector = (1, 0)
+ONE: Vector = (0, 1)
 
 # A compiled gate entangles its wires for a few steps. This many are followed to see if they part.
 _MOST_ENTANGLED = 4
@@ -25,7 +26,7 @@ class Remainder:
     """The state is `factor` times `operations` on the product of `vectors`, one for each wire."""
 
     vectors: list[Vector]
-    operations: list[Operation] = field(default_factory=list)
+    operations: list[Action] = field(default_factory=list)
     factor: complex = 1
 
 
@@ -35,12 +36,10 @@ class _Cluster:
 
     wires: list[int]
     state: Tensor
-    operations: list[Operation]
+    operations: list[Action]
 
 
-def propagate(
-    operations: Iterable[Operation], vectors: Sequence[Vector], noise: float
-) -> Remainder:
+def propagate(operations: Iterable[Action], vectors: Sequence[Vector], noise: float) -> Remainder:
     """Amplitudes below `noise` are taken for rounding when a wire is tested for a basis state."""
     walk = _Walk(Remainder(list(vectors)), noise)
     for operation in operations:
@@ -55,7 +54,7 @@ class _Walk:
         self.clusters: dict[int, _Cluster] = {}
         self.lost: set[int] = set()
 
-    def take(self, operation: Operation) -> None:
+    def take(self, operation: Action) -> None:
         operation = self._restricted(operation)
         wires, tensor = operation.wires, operation.tensor
         if not is_live(tensor):
@@ -91,13 +90,13 @@ class _Walk:
     def _is_alone(self, wire: int) -> bool:
         return wire not in self.lost and wire not in self.clusters
 
-    def _restricted(self, operation: Operation) -> Operation:
+    def _restricted(self, operation: Action) -> Action:
         bits = {wire: bit for wire in operation.diagonal if (bit := self._bit(wire)) is not None}
         if not bits:
             return operation
         tensor = operation.tensor[(*(bits.get(w, slice(None)) for w in operation.diagonal), ...)]
         diagonal = tuple(wire for wire in operation.diagonal if wire not in bits)
-        return Operation(diagonal, operation.target, tensor)
+        return Action(diagonal, operation.target, tensor)
 
     def _bit(self, wire: int) -> int | None:
         """The basis state that a wire holds, if it holds one, which is then made exact."""
@@ -109,7 +108,7 @@ class _Walk:
         self.vectors[wire] = (0, one) if bit else (zero, 0)
         return bit
 
-    def _followed(self, operation: Operation) -> bool:
+    def _followed(self, operation: Action) -> bool:
         parts = [self.clusters.get(wire) or self._single(wire) for wire in operation.wires]
         first, *others = dict.fromkeys(parts)
         wires = [wire for part in (first, *others) for wire in part.wires]

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tncircuit.queries.contraction import OverBudget, Search, pair, run
+from tncircuit.execution.einsums import pair, run
 from tncircuit.queries.networks import Network, Term, doubled_network, ket, tidied
-from tncircuit.queries.operations import Operation, Tensor
+from tncircuit.queries.operations import Action, Tensor
 from tncircuit.queries.propagation import Remainder
+from tncircuit.queries.search import OverBudget, Search
 
 # A row of draws for each wire.
 Bits = NDArray[np.int8]
@@ -41,8 +42,8 @@ def sample(state: Remainder, shots: int, rng: np.random.Generator, search: Searc
 
 
 def _without_classical_end(
-    operations: Sequence[Operation],
-) -> tuple[list[Operation], list[Operation]]:
+    operations: Sequence[Action],
+) -> tuple[list[Action], list[Action]]:
     """Split off the operations that can wait until after the measurement."""
     core, classical, touched, mixed = [], [], set[int](), set[int | None]()
     for operation in reversed(operations):
@@ -56,7 +57,7 @@ def _without_classical_end(
     return core[::-1], classical[::-1]
 
 
-def _act(operation: Operation, bits: Bits) -> None:
+def _act(operation: Action, bits: Bits) -> None:
     if operation.target is not None and (flips := operation.flips()) is not None:
         bits[operation.target] ^= flips[tuple(bits[wire] for wire in operation.diagonal)]
 
@@ -73,7 +74,7 @@ def _drawn(weights: Tensor, rng: np.random.Generator) -> Bits:
 
 def _amplitudes(
     state: Remainder,
-) -> Iterator[tuple[Operation, tuple[Network, dict[int, int]] | None, int]]:
+) -> Iterator[tuple[Action, tuple[Network, dict[int, int]] | None, int]]:
     """For each operation that makes a superposition, what decides its target's new bit.
 
     That is the amplitude of the circuit so far, at the bits drawn for the other wires. Only the
@@ -118,12 +119,12 @@ def _sample_by_gates(
             continue
         (terms, output), wire_of = amplitude
         free = [Term(tuple(i for i in t.labels if i not in wire_of), t.tensor) for t in terms]
-        route = search.job(Network(free, output), shots, may_simplify=False).route
+        route = search.routed(Network(free, output), shots, may_simplify=False).route
         for chunk in _chunks(
             bits, search.limit // (route.largest + sum(t.tensor.size for t in terms))
         ):
             tensors = [_at(term, wire_of, chunk) for term in terms]
-            result = np.asarray(run(route, [term.labels for term in free], tensors))
+            result = np.asarray(run(route, tensors, [term.labels for term in free]))
             chunk[operation.target] = _drawn(abs(_scaled(result, 1, chunk.shape[1])) ** 2, rng)
 
 
@@ -147,7 +148,7 @@ def _sampled_by_tree(
     network = Network([*terms, *(Term((label,), np.ones(2, complex)) for label in output)])
     trial = dataclasses.replace(search, budget=min(search.budget, _MOST_TREE_WORK))
     try:
-        route = trial.job(network, 3 * bits.shape[1], may_simplify=False).route
+        route = trial.routed(network, 3 * bits.shape[1], may_simplify=False).route
     except (OverBudget, MemoryError):
         return False
     if route.sliced:

@@ -9,6 +9,11 @@ from tncircuit.queries.networks import Network, Term, tidied
 from tncircuit.queries.operations import is_live
 
 
+def _stop_at_zero(network: qtn.TensorNetwork, **_: object) -> None:
+    if not all(np.any(tensor.data) for tensor in network):
+        raise ZeroDivisionError("quimb cannot split a tensor of zeros")
+
+
 def simplified(network: Network) -> Network:
     """A tidied network, tidied again. Live tensors stay as they are, and so do their labels."""
     live = [Term(labels, row) for labels, rows in network.terms if is_live(rows) for row in rows]
@@ -17,8 +22,13 @@ def simplified(network: Network) -> Network:
     kept = {*network.output, *(label for term in live for label in term.labels)}
     theirs = qtn.TensorNetwork([qtn.Tensor(tensor, map(str, labels)) for labels, tensor in rest])
     outer = [str(label) for label in sorted(kept) if str(label) in theirs.ind_map]
-    with np.errstate(divide="ignore", invalid="ignore"):  # A network may well be zero.
-        theirs.full_simplify_("ADCRS", output_inds=outer, atol=1e-12, equalize_norms=True)
+    options = {"atol": 1e-12, "equalize_norms": True, "custom_methods": {"0": _stop_at_zero}}
+    try:
+        with np.errstate(divide="raise", invalid="raise"):
+            theirs.full_simplify_("0ADCR0S", output_inds=outer, **options)
+    except (ZeroDivisionError, FloatingPointError):  # quimb divides only by norms.
+        ends = [Term((label,), np.ones(2, complex)) for label in network.output]
+        return tidied(Network([Term((), np.zeros((), complex)), *ends], network.output))
     # A bond that quimb made may have any size, so it is padded and split into bits.
     fresh, labels_of = itertools.count(max(kept, default=0) + 1), {n: [int(n)] for n in outer}
     for name, size in theirs.ind_sizes().items():

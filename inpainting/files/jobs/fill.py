@@ -56,13 +56,13 @@ class FillJob:
             return False
 
 
-class Filled(NamedTuple):
+class Written(NamedTuple):
     share_observed: float
     warnings: list[str]
     findings: list[str]  # For each image, the error to expect in its gaps, and notes on the fill.
 
 
-def fill_file(job: FillJob) -> Filled:
+def fill_file(job: FillJob) -> Written:
     notes: list[str] = []
     files.check_format(job.target)
     settled, finish, on_positions = _listed(job, notes.append) or (None, None, [])
@@ -119,7 +119,7 @@ def fill_file(job: FillJob) -> Filled:
             write_report(evidence, title, job.report, footnotes)
     elif job.report is not None:
         notes.append("there is no report, as nothing was filled")
-    return Filled(
+    return Written(
         observed / total,
         list(dict.fromkeys(notes)),
         errors + [f"note: {text}" for text in on_positions],

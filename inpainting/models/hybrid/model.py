@@ -13,7 +13,7 @@ from inpainting.model_format import Arrays, Header
 from inpainting.models.compiling import quickly_compiled
 from inpainting.models.hybrid import survey, whole
 from inpainting.models.hybrid.parameters import ROUNDS, WHOLE, grown, to_numbers
-from inpainting.models.hybrid.solver import CELL, Numbers, solve
+from inpainting.models.hybrid.solver import CELL, Learned, solve
 from inpainting.models.interface import Canvas, Layout
 from inpainting.models.tiles.model import TileModel, checked_like, untrained
 from inpainting.models.tiles.parameters import grid_offsets
@@ -66,7 +66,7 @@ class HybridModel(TileModel):
             estimate = solved(found)
         return np.stack([u.values(plane) for u, plane in zip(found.units, estimate, strict=True)])
 
-    def numbers(self) -> Numbers:
+    def numbers(self) -> Learned:
         return to_numbers(self.parameters, self.offsets)
 
     def whole_fitter(self) -> survey.WholeFitter:

@@ -79,13 +79,13 @@ def grown(tile_parameters: Parameters, seed: int) -> list[dict[str, Array]]:
     ]
 
 
-def to_numbers(parameters: Parameters, offsets: Array) -> solver.Numbers:
+def to_numbers(parameters: Parameters, offsets: Array) -> solver.Learned:
     """All but the whole-canvas part, as the solver reads them."""
     sizes, control, last = parameters[:WHOLE], dict(parameters[CONTROL]), parameters[FINISH]
     # Scaled down, so that one step size suits these long sums and the other parameters.
     control["controls"] = (control.pop("common")[None] + 0.5 * control["controls"]) / 4
     body = [last[f"body {index}"] for index in range(_FINISH_DEPTH)]
-    return solver.Numbers(
+    return solver.Learned(
         [to_scale(*pair) for pair in zip(sizes, offsets, strict=True)],
         [
             solver.Recall(s["recall"], s["steer"] / 4, s["hint"], s["consult"], s["follow"] / 4)

@@ -58,7 +58,7 @@ class Control(NamedTuple):
     tracing: Float[Array, " rounds"]  # Weights of the rounds' changes, whose sum the finish sees.
 
 
-class Numbers(NamedTuple):
+class Learned(NamedTuple):
     """Large tiles come first in `scales` and `recalls`."""
 
     scales: Sequence[tiles.Scale]
@@ -74,13 +74,13 @@ class _State(NamedTuple):
 
 
 @numpy_arithmetic
-def solve(numbers: Numbers, problem: Problem, advice: Advice) -> Image:
+def solve(numbers: Learned, problem: Problem, advice: Advice) -> Image:
     """The estimate of every pixel, the observed ones too."""
     return finished(numbers.finish, drafted(numbers, problem, advice))
 
 
 @numpy_arithmetic
-def drafted(numbers: Numbers, problem: Problem, advice: Advice) -> Draft:
+def drafted(numbers: Learned, problem: Problem, advice: Advice) -> Draft:
     control, weights = numbers.control, problem.mixing**2
     features = _cell_features(problem, advice)
     hidden = xp.relu(_dense(control.first, features, control.first_bias))

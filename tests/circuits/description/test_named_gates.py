@@ -140,10 +140,6 @@ TURN = tn.Circuit(1, [tn.RX(0, 1 / tn.Parameter("t"))])
         (lambda: tn.Circuit(3).then(TURN), "wires="),
         (lambda: tn.Circuit(3).then(TURN, [3]), "from 0 to 2"),
         (lambda: tn.Circuit(3).then(TURN, [1], controls=1), "repeated wire"),
-        (
-            lambda: tn.Circuit(60, [tn.Controlled(tn.X(0), range(1, 60))]).sample(1),
-            "fewer controls",
-        ),
     ],
 )
 def test_bad_input_names_its_cause(build, message):

@@ -11,7 +11,8 @@ from qiskit.synthesis import multiplier_cumulative_h18
 
 import tncircuit as tn
 from tests.circuits.reference import circuits, random_circuit, random_states, seeds, state_of
-from tncircuit.queries import answers, contraction
+from tncircuit.execution import einsums
+from tncircuit.queries import answers, search
 
 
 @pytest.fixture
@@ -74,8 +75,8 @@ def test_quimb_simplifies_what_is_not_cheap(networks_only, monkeypatch, seed):
 
     calls, simplify = [], TensorNetwork.full_simplify
     with monkeypatch.context() as patch:
-        patch.setattr(contraction, "_SIMPLIFY_COST", 0)
-        patch.setattr(contraction, "_LOAD_COST", 0)
+        patch.setattr(search, "_SIMPLIFY_COST", 0)
+        patch.setattr(search, "_LOAD_COST", 0)
         patch.setattr(
             TensorNetwork,
             "full_simplify_",
@@ -104,14 +105,14 @@ def test_gradients_through_a_wide_network_are_those_of_its_light_cone():
 
 
 def test_slicing_holds_the_limit_and_the_value(monkeypatch):
-    circuit, sizes, pair = random_circuit(1, 12, 150), [], contraction.pair
+    circuit, sizes, pair = random_circuit(1, 12, 150), [], einsums.pair
 
     def spy(*arguments):
         sizes.append((result := pair(*arguments)).size)
         return result
 
-    monkeypatch.setattr(contraction, "pair", spy)
-    monkeypatch.setattr(contraction, "_LOAD_COST", np.inf)
+    monkeypatch.setattr(einsums, "pair", spy)
+    monkeypatch.setattr(search, "_LOAD_COST", np.inf)
     assert circuit.amplitude("0" * 12, memory_limit=1024) == pytest.approx(state_of(circuit)[0])
     assert len(sizes) > 150 and 16 * max(sizes) <= 1024
 
@@ -126,7 +127,7 @@ def test_slices_under_a_trace():
 
 
 def test_a_deep_circuit_is_sliced_without_recursion(monkeypatch):
-    monkeypatch.setattr(contraction, "_LOAD_COST", np.inf)
+    monkeypatch.setattr(search, "_LOAD_COST", np.inf)
     turns = [tn.Controlled(tn.RY(w % 2, 0.1 + w), 1 - w % 2) for w in range(600)]
     tail = [tn.H(0), tn.H(1), *turns, tn.H(0), tn.H(1)]
     circuit = tn.Circuit(10, tail) @ random_circuit(1, 10, 130) @ tn.Circuit(10, tail)

@@ -44,8 +44,8 @@ def test_a_wide_ghz_state():
     ghz = tn.Circuit(127, [tn.H(0), *(tn.CNOT(w, w + 1) for w in range(126))])
     bits = ghz.sample(1000)
     assert (bits == bits[:, :1]).all() and 420 < bits[:, 0].sum() < 580
-    with pytest.raises(TypeError, match="outside jit"):
-        jax.jit(lambda t: ghz.then(tn.Circuit(1, [tn.RX(0, t)]), [0]).sample(1))(0.1)
+    turned = jax.jit(lambda t: ghz.then(tn.Circuit(1, [tn.RX(0, t)]), [0]).sample(50))(np.pi)
+    assert (turned[:, 1:] != turned[:, :1]).all() and 0 < turned[:, 0].sum() < 50
 
 
 def test_a_wide_shallow_circuit_against_its_light_cones():

@@ -10,7 +10,7 @@ import numpy as np
 
 from tncircuit.execution.fused import graph
 from tncircuit.execution.fused.access import Access, cached, contiguous, visited
-from tncircuit.execution.fused.graph import Assembly, Kind, Node, Operation, Recorded
+from tncircuit.execution.fused.graph import Assembly, Computation, Elementwise, NodeKind, Recorded
 
 _Place = tuple[int, Access]
 
@@ -22,11 +22,11 @@ class NoDerivative(NotImplementedError):
 def cotangents(result: Recorded, seed: Recorded, moving: Sequence[Recorded]) -> list[Recorded]:
     nodes, live = graph.ancestry([result]), {array.node for array in moving}
     for node in nodes:
-        is_stopped = node.kind is Kind.ASSEMBLY and not node.detail.passes_gradient
-        if not is_stopped and node.detail is not Operation.GREATER:
+        is_stopped = node.kind is NodeKind.ASSEMBLY and not node.detail.passes_gradient
+        if not is_stopped and node.detail is not Elementwise.GREATER:
             live.update([node] * any(getattr(x, "node", None) in live for x in node.operands))
     # What has come back to each node, by the view through which it came.
-    returned: dict[Node, dict[_Place, Recorded]] = defaultdict(dict)
+    returned: dict[Computation, dict[_Place, Recorded]] = defaultdict(dict)
 
     def hand_back(array: Recorded, change: Recorded) -> None:
         own, place, change = returned[array.node], (array.offset, array.access), change.ravel()
@@ -63,46 +63,46 @@ def _assemblies(size: int, places: tuple[_Place, ...]) -> list[Assembly]:
     return [Assembly(tuple(own), has_gaps=not covered.all()) for covered, own in groups]
 
 
-def _pulled_back(node: Node, index: int, change: Recorded) -> Recorded:
+def _pulled_back(node: Computation, index: int, change: Recorded) -> Recorded:
     operands = node.operands
-    if node.kind is Kind.ELEMENTWISE:
+    if node.kind is NodeKind.ELEMENTWISE:
         flat = [x.ravel() if isinstance(x, Recorded) else x for x in operands]
         return _through(node.detail, index, flat, graph.whole(node), change)
-    if node.kind is Kind.ASSEMBLY:
+    if node.kind is NodeKind.ASSEMBLY:
         change, (offset, access) = change.packed(), node.detail.places[index]
         return Recorded(change.node, operands[index].shape, change.offset + offset, access)
-    if node.kind is Kind.PRODUCT:
+    if node.kind is NodeKind.PRODUCT:
         left, right = operands
         change = change.reshape(*left.shape[:2], -1)
         return graph.product(left.mT, change) if index else graph.product(change, right.mT)
-    if node.kind is Kind.CONVOLUTION:
+    if node.kind is NodeKind.CONVOLUTION:
         planes, filters = operands
         change = change.reshape(*planes.shape[:3], -1)
         if index:
             return graph.concatenated(list(_by_tap(planes, change)))
         taps = list(filters.reshape(9, *filters.shape[2:]).mT)[::-1]
         return graph.convolved(change, graph.concatenated(taps).reshape(3, 3, *taps[0].shape))
-    if node.kind is Kind.STAGES and not index:
+    if node.kind is NodeKind.STAGES and not index:
         groups, _, columns = operands[0].shape
         found: Recorded = node.detail.transposed(change.reshape(groups, -1, columns), operands[1:])
         return found
     raise NoDerivative
 
 
-def _through(operation: Operation, index: int, x: Any, result: Recorded, change: Recorded) -> Any:
+def _through(operation: Elementwise, index: int, x: Any, result: Recorded, change: Recorded) -> Any:
     rules = {
-        Operation.ADD: lambda: change,
-        Operation.SUBTRACT: lambda: -change if index else change,
-        Operation.MULTIPLY: lambda: change * x[1 - index],
-        Operation.DIVIDE: lambda: -(change / x[1]) * result if index else change / x[1],
+        Elementwise.ADD: lambda: change,
+        Elementwise.SUBTRACT: lambda: -change if index else change,
+        Elementwise.MULTIPLY: lambda: change * x[1 - index],
+        Elementwise.DIVIDE: lambda: -(change / x[1]) * result if index else change / x[1],
         # At a tie the second operand has it all, which gives relu JAX's slope at 0.
-        Operation.MAXIMUM: lambda: change * (1 - (x[0] > x[1]) if index else x[0] > x[1]),
-        Operation.MINIMUM: lambda: change * (1 - (x[1] > x[0]) if index else x[1] > x[0]),
-        Operation.SQRT: lambda: 0.5 * change / result,
-        Operation.RSQRT: lambda: -0.5 * change * result / x[0],
-        Operation.LOG: lambda: change / x[0],
-        Operation.EXP: lambda: change * result,
-        Operation.TANH: lambda: change * (1 - result * result),
+        Elementwise.MAXIMUM: lambda: change * (1 - (x[0] > x[1]) if index else x[0] > x[1]),
+        Elementwise.MINIMUM: lambda: change * (1 - (x[1] > x[0]) if index else x[1] > x[0]),
+        Elementwise.SQRT: lambda: 0.5 * change / result,
+        Elementwise.RSQRT: lambda: -0.5 * change * result / x[0],
+        Elementwise.LOG: lambda: change / x[0],
+        Elementwise.EXP: lambda: change * result,
+        Elementwise.TANH: lambda: change * (1 - result * result),
     }
     return rules[operation]()
 
@@ -118,7 +118,7 @@ def _by_tap(planes: Recorded, change: Recorded) -> Iterator[Recorded]:
 
 def _bordered(planes: Recorded) -> Recorded:
     count, rows, columns, features = planes.shape
-    frame = graph.new(Kind.INPUT, (count, rows + 2, columns + 2, features), ())
+    frame = graph.new(NodeKind.INPUT, (count, rows + 2, columns + 2, features), ())
     inside = frame[:, 1:-1, 1:-1]
     assembly = Assembly(((inside.offset, inside.access),), has_gaps=True)
     return graph.assembled(frame.shape, [planes], assembly).reshape(-1, features)

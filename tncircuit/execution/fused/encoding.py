@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tncircuit.execution.fused.graph import Kind, Node, Recorded
-from tncircuit.execution.fused.schedule import Clearing, Step, Sweep, schedule
+from tncircuit.execution.fused.graph import Computation, NodeKind, Recorded
+from tncircuit.execution.fused.schedule import BlockSweep, Clearing, Step, schedule
 from tncircuit.execution.fused.sweeps import Locator, loads_of, sweep_words
-from tncircuit.execution.native.requests import Task, request
+from tncircuit.execution.native.requests import Errand, request
 
 # Arrays start on cache lines.
 _LINE = 16
@@ -28,7 +28,7 @@ class _Code(enum.IntEnum):
     CLEAR = 5
 
 
-class Program(NamedTuple):
+class Encoded(NamedTuple):
     """The kernel takes the inputs that are `used`, and then the `constants`."""
 
     request: NDArray[np.int64]
@@ -37,23 +37,23 @@ class Program(NamedTuple):
     shapes: list[tuple[int, ...]]
 
 
-def encoded(results: Sequence[Recorded]) -> Program:
+def encoded(results: Sequence[Recorded]) -> Encoded:
     outputs = [result.copy() for result in results]
     steps = schedule(outputs)
     reads = [_reads(step) for step in steps]
     last_read = {array.node: index for index, own in enumerate(reads) for array in own}
-    inputs = [node for node in last_read if node.kind is Kind.INPUT]
+    inputs = [node for node in last_read if node.kind is NodeKind.INPUT]
     places = {node: (index, 0) for index, node in enumerate(inputs)}
     constants, n_constants = [np.zeros(1, np.float32)], 1
     for node in last_read:
-        if node.kind is Kind.CONSTANT:
+        if node.kind is NodeKind.CONSTANT:
             places[node] = (len(inputs), n_constants)
             constants.append(node.detail.ravel())
             n_constants += node.size
     places |= {out.node: (len(inputs) + 1 + index, 0) for index, out in enumerate(outputs)}
     workspace, room, words = len(inputs) + 1 + len(outputs), _Room(), []
 
-    def locate(node: Node, offset: int) -> tuple[int, int]:
+    def locate(node: Computation, offset: int) -> tuple[int, int]:
         array, start = places[node]
         return array, start + offset
 
@@ -65,7 +65,7 @@ def encoded(results: Sequence[Recorded]) -> Program:
         for node in _writes(step):
             if node in places:
                 continue
-            if node.kind is Kind.ELEMENTWISE and spare:
+            if node.kind is NodeKind.ELEMENTWISE and spare:
                 places[node] = places[donor := spare.pop()]
                 del dying[donor]
             else:
@@ -75,8 +75,8 @@ def encoded(results: Sequence[Recorded]) -> Program:
             room.give_back(places[node][1])
     sizes = [len(inputs) + 1, *(node.size for node in inputs), n_constants]
     sizes += [len(outputs), *(output.size for output in outputs), room.most, len(steps)]
-    return Program(
-        request(Task.FUSED, np.float32, sizes, words),
+    return Encoded(
+        request(Errand.FUSED, np.float32, sizes, words),
         [node.detail for node in inputs],
         np.concatenate(constants),
         [result.shape for result in results],
@@ -84,31 +84,31 @@ def encoded(results: Sequence[Recorded]) -> Program:
 
 
 def _reads(step: Step) -> Sequence[Recorded]:
-    if isinstance(step, Sweep):
+    if isinstance(step, BlockSweep):
         return loads_of(step)
     return [] if isinstance(step, Clearing) else step.operands
 
 
-def _writes(step: Step) -> list[Node]:
-    if isinstance(step, Sweep):
+def _writes(step: Step) -> list[Computation]:
+    if isinstance(step, BlockSweep):
         return [store.target for store in step.stores]
     return [step.node if isinstance(step, Clearing) else step]
 
 
 def _words(step: Step, reads: Any, locate: Locator) -> list[int]:
-    if isinstance(step, Sweep):
+    if isinstance(step, BlockSweep):
         return [_Code.SWEEP, *sweep_words(step, reads, locate)]
     if isinstance(step, Clearing):
         return [_Code.CLEAR, step.node.size, *locate(step.node, 0)]
     sources, target = [locate(x.node, x.offset) for x in reads], locate(step, 0)
-    if step.kind is Kind.PRODUCT:
+    if step.kind is NodeKind.PRODUCT:
         left, right = reads
         factors = (*sources[0], *left.strides, *sources[1], *right.strides)
         return [_Code.PRODUCT, *left.shape, right.shape[-1], *factors, *target]
-    if step.kind is Kind.CONVOLUTION:
+    if step.kind is NodeKind.CONVOLUTION:
         sizes = (*reads[0].shape, reads[1].shape[-1])
         return [_Code.CONVOLUTION, *sizes, *sources[0], *sources[1], *target]
-    if step.kind is Kind.STAGES:
+    if step.kind is NodeKind.STAGES:
         return [_Code.STAGES, *step.detail.words(reads, sources, target)]
     arrays = [word for x, place in zip(reads, sources, strict=True) for word in (x.size, *place)]
     return [_Code.CIRCUIT, len(step.detail), *step.detail, *arrays, step.size, *target]

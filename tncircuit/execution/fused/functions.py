@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from tncircuit.execution.fused import graph
-from tncircuit.execution.fused.graph import Operation, Recorded, elementwise, recorded
+from tncircuit.execution.fused.graph import Elementwise, Recorded, elementwise, recorded
 
 is_recording = contextvars.ContextVar("is_recording", default=False)
 
@@ -28,7 +28,7 @@ def _either(on_jax: Callable[..., Any], on_kernel: Callable[..., Any]) -> Functi
     return function
 
 
-def _elementwise(on_jax: Callable[..., Any], operation: Operation) -> Function:
+def _elementwise(on_jax: Callable[..., Any], operation: Elementwise) -> Function:
     return _either(on_jax, functools.partial(elementwise, operation))
 
 
@@ -62,13 +62,13 @@ def _correlate(planes: Any, filters: Any) -> jax.Array:
     )
 
 
-exp = _elementwise(jnp.exp, Operation.EXP)
-log = _elementwise(jnp.log, Operation.LOG)
-tanh = _elementwise(jnp.tanh, Operation.TANH)
-sqrt = _elementwise(jnp.sqrt, Operation.SQRT)
-rsqrt = _elementwise(jax.lax.rsqrt, Operation.RSQRT)
-maximum = _elementwise(jnp.maximum, Operation.MAXIMUM)
-minimum = _elementwise(jnp.minimum, Operation.MINIMUM)
+exp = _elementwise(jnp.exp, Elementwise.EXP)
+log = _elementwise(jnp.log, Elementwise.LOG)
+tanh = _elementwise(jnp.tanh, Elementwise.TANH)
+sqrt = _elementwise(jnp.sqrt, Elementwise.SQRT)
+rsqrt = _elementwise(jax.lax.rsqrt, Elementwise.RSQRT)
+maximum = _elementwise(jnp.maximum, Elementwise.MAXIMUM)
+minimum = _elementwise(jnp.minimum, Elementwise.MINIMUM)
 relu = _either(jax.nn.relu, lambda x: maximum(x, 0))
 arcsinh = _either(jnp.arcsinh, _arcsinh)
 concatenate = _either(jnp.concatenate, graph.concatenated)

@@ -12,7 +12,7 @@ from tncircuit.execution.fused import access as accesses
 from tncircuit.execution.fused.access import Access, contiguous, merged, row_major
 
 
-class Operation(enum.IntEnum):
+class Elementwise(enum.IntEnum):
     """As `Elementwise` in the kernel's array_loops.h."""
 
     ADD = 0
@@ -30,12 +30,12 @@ class Operation(enum.IntEnum):
     TANH = 12
 
 
-class Kind(enum.Enum):
+class NodeKind(enum.Enum):
     """What makes a node, and what its `detail` then is."""
 
     INPUT = enum.auto()  # Its place among the inputs.
     CONSTANT = enum.auto()  # Its numbers.
-    ELEMENTWISE = enum.auto()  # An `Operation`.
+    ELEMENTWISE = enum.auto()  # An `Elementwise`.
     ASSEMBLY = enum.auto()  # An `Assembly`.
     PRODUCT = enum.auto()
     CONVOLUTION = enum.auto()
@@ -54,12 +54,14 @@ class Assembly(NamedTuple):
 _numbers = itertools.count()
 
 
-class Node:
+class Computation:
     """A flat array of float32. Its `number` is higher than those of its operands' nodes."""
 
     __slots__ = ("detail", "kind", "number", "operands", "size")
 
-    def __init__(self, kind: Kind, size: int, operands: Sequence[Any], detail: Any = None) -> None:
+    def __init__(
+        self, kind: NodeKind, size: int, operands: Sequence[Any], detail: Any = None
+    ) -> None:
         self.kind, self.size, self.operands, self.detail = kind, size, operands, detail
         self.number = next(_numbers)
 
@@ -78,7 +80,9 @@ class Recorded:
     __array_ufunc__ = None  # NumPy's operators then leave the work to these.
     dtype = np.dtype(np.float32)
 
-    def __init__(self, node: Node, shape: tuple[int, ...], offset: int, access: Access) -> None:
+    def __init__(
+        self, node: Computation, shape: tuple[int, ...], offset: int, access: Access
+    ) -> None:
         self.node, self.shape, self.offset, self.access = node, shape, offset, access
 
     @property
@@ -110,32 +114,32 @@ class Recorded:
         raise TypeError("inside a fused function, use tncircuit.fused in place of NumPy or JAX")
 
     def __add__(self, other: Any) -> "Recorded":
-        return elementwise(Operation.ADD, self, other)
+        return elementwise(Elementwise.ADD, self, other)
 
     def __sub__(self, other: Any) -> "Recorded":
-        return elementwise(Operation.SUBTRACT, self, other)
+        return elementwise(Elementwise.SUBTRACT, self, other)
 
     def __rsub__(self, other: Any) -> "Recorded":
-        return elementwise(Operation.SUBTRACT, other, self)
+        return elementwise(Elementwise.SUBTRACT, other, self)
 
     def __mul__(self, other: Any) -> "Recorded":
-        return elementwise(Operation.MULTIPLY, self, other)
+        return elementwise(Elementwise.MULTIPLY, self, other)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __truediv__(self, other: Any) -> "Recorded":
         if isinstance(other, int | float) and 1e-30 < abs(other) < 1e30:
             return self * (1 / other)
-        return elementwise(Operation.DIVIDE, self, other)
+        return elementwise(Elementwise.DIVIDE, self, other)
 
     def __rtruediv__(self, other: Any) -> "Recorded":
-        return elementwise(Operation.DIVIDE, other, self)
+        return elementwise(Elementwise.DIVIDE, other, self)
 
     def __gt__(self, other: Any) -> "Recorded":
-        return elementwise(Operation.GREATER, self, other)
+        return elementwise(Elementwise.GREATER, self, other)
 
     def __lt__(self, other: Any) -> "Recorded":
-        return elementwise(Operation.GREATER, other, self)
+        return elementwise(Elementwise.GREATER, other, self)
 
     def __neg__(self) -> "Recorded":
         return self * -1
@@ -240,7 +244,9 @@ class Recorded:
 
     def copy(self, passes_gradient: bool = True) -> "Recorded":
         place = (0, contiguous(self.size))
-        return new(Kind.ASSEMBLY, self.shape, [self], Assembly((place,), False, passes_gradient))
+        return new(
+            NodeKind.ASSEMBLY, self.shape, [self], Assembly((place,), False, passes_gradient)
+        )
 
     def packed(self) -> "Recorded":
         return self if self.access == contiguous(self.size) else self.copy()
@@ -282,22 +288,22 @@ def _as_tuple(given: tuple[Any, ...]) -> tuple[int, ...]:
 
 
 def new(
-    kind: Kind, shape: tuple[int, ...], operands: Sequence[Any], detail: Any = None
+    kind: NodeKind, shape: tuple[int, ...], operands: Sequence[Any], detail: Any = None
 ) -> Recorded:
     size = math.prod(shape)
-    if not size and kind is not Kind.INPUT:
+    if not size and kind is not NodeKind.INPUT:
         raise ValueError(f"a fused function takes no empty arrays, got shape {shape}")
-    return Recorded(Node(kind, size, operands, detail), shape, 0, contiguous(size))
+    return Recorded(Computation(kind, size, operands, detail), shape, 0, contiguous(size))
 
 
-def whole(node: Node) -> Recorded:
+def whole(node: Computation) -> Recorded:
     return Recorded(node, (node.size,), 0, contiguous(node.size))
 
 
 def assembled(shape: tuple[int, ...], parts: Sequence[Recorded], assembly: Assembly) -> Recorded:
     pairs = zip(parts, assembly.places, strict=True)
     parts = [_looping_with(part, accesses.cuts_of(access)) for part, (_, access) in pairs]
-    return new(Kind.ASSEMBLY, shape, parts, assembly)
+    return new(NodeKind.ASSEMBLY, shape, parts, assembly)
 
 
 def _looping_with(array: Recorded, cuts: accesses.Cuts) -> Recorded:
@@ -313,10 +319,10 @@ def recorded(array: Any) -> Recorded:
     if isinstance(array, Pairs) or (numbers.dtype.kind == "c" and numbers.size):
         raise TypeError("a fused function computes with real numbers: pass the two parts")
     numbers = numbers.real.astype(np.float32)
-    return new(Kind.CONSTANT, numbers.shape, (), numbers)
+    return new(NodeKind.CONSTANT, numbers.shape, (), numbers)
 
 
-def elementwise(operation: Operation, *given: Any) -> Recorded:
+def elementwise(operation: Elementwise, *given: Any) -> Recorded:
     operands = [
         float(x) if isinstance(x, int | float | np.floating) else recorded(x) for x in given
     ]
@@ -326,7 +332,7 @@ def elementwise(operation: Operation, *given: Any) -> Recorded:
         if isinstance(operand, Recorded):
             operands[index] = array = _looping_with(operand.broadcast_to(shape), cuts)
             cuts |= accesses.cuts_of(array.access)
-    return new(Kind.ELEMENTWISE, shape, operands, operation)
+    return new(NodeKind.ELEMENTWISE, shape, operands, operation)
 
 
 def concatenated(given: Sequence[Any], axis: int = 0) -> Recorded:
@@ -348,7 +354,9 @@ def concatenated(given: Sequence[Any], axis: int = 0) -> Recorded:
 def _pieces(part: Recorded, place: tuple[int, Access]) -> list[tuple[Recorded, tuple[int, Access]]]:
     """What was itself joined or rolled goes straight to its new place, which saves a copy."""
     node, (start, access) = part.node, place
-    is_moved = node.kind is Kind.ASSEMBLY and len(node.operands) > 1 and not node.detail.has_gaps
+    is_moved = (
+        node.kind is NodeKind.ASSEMBLY and len(node.operands) > 1 and not node.detail.has_gaps
+    )
     if not (is_moved and part.is_whole and access == part.access):
         return [(part, place)]
     pairs = zip(node.operands, node.detail.places, strict=True)
@@ -385,7 +393,7 @@ def product(left: Recorded, right: Recorded) -> Recorded:
         x.broadcast_to((*stack, *x.shape[-2:])).reshape(-1, *x.shape[-2:]).strided()
         for x in (left, right)
     ]
-    return new(Kind.PRODUCT, shape, factors)
+    return new(NodeKind.PRODUCT, shape, factors)
 
 
 def convolved(planes: Recorded, filters: Recorded) -> Recorded:
@@ -395,10 +403,10 @@ def convolved(planes: Recorded, filters: Recorded) -> Recorded:
             "(3, 3, inputs, outputs)"
         )
     shape = (*planes.shape[:3], filters.shape[-1])
-    return new(Kind.CONVOLUTION, shape, [planes.packed(), filters.packed()])
+    return new(NodeKind.CONVOLUTION, shape, [planes.packed(), filters.packed()])
 
 
-def ancestry(results: Sequence[Recorded]) -> list[Node]:
+def ancestry(results: Sequence[Recorded]) -> list[Computation]:
     """The nodes that these need, in the order of their making."""
     found = {result.node for result in results}
     waiting = list(found)

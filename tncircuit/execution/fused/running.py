@@ -17,9 +17,9 @@ import numpy as np
 from tncircuit.arrays import is_traced
 from tncircuit.execution.fused import graph
 from tncircuit.execution.fused.derivatives import NoDerivative, cotangents
-from tncircuit.execution.fused.encoding import Program, encoded
+from tncircuit.execution.fused.encoding import Encoded, encoded
 from tncircuit.execution.fused.functions import is_recording
-from tncircuit.execution.fused.graph import Kind, Recorded
+from tncircuit.execution.fused.graph import NodeKind, Recorded
 from tncircuit.execution.native.library import Kernel, choose_kernel
 from tncircuit.execution.native.primitives import Job, Mask, Operands
 
@@ -59,7 +59,7 @@ class _Signature:
         """The inputs, the results and their tree."""
         shapes = [leaf for leaf in self.leaves if not isinstance(leaf, _Integers)]
         inputs = [
-            graph.new(Kind.INPUT, shape + (2,) * is_complex, (), index)
+            graph.new(NodeKind.INPUT, shape + (2,) * is_complex, (), index)
             for index, (shape, is_complex) in enumerate(zip(shapes, self.are_complex, strict=True))
         ]
         given = [graph.Pairs(x) if c else x for x, c in zip(inputs, self.are_complex, strict=True)]
@@ -136,7 +136,7 @@ def _without_collection() -> Iterator[None]:
 
 
 @functools.lru_cache(_KEPT_PROGRAMS)
-def _forward(signature: _Signature) -> tuple[Program, Any]:
+def _forward(signature: _Signature) -> tuple[Encoded, Any]:
     """It gives all the results as one flat array. The tree has their types."""
     _, results, tree = signature.recorded()
     types = [jax.ShapeDtypeStruct(result.shape, np.float32) for result in results]
@@ -144,13 +144,13 @@ def _forward(signature: _Signature) -> tuple[Program, Any]:
 
 
 @functools.lru_cache(_KEPT_PROGRAMS)
-def _backward(signature: _Signature, moving: Mask) -> Program | None:
+def _backward(signature: _Signature, moving: Mask) -> Encoded | None:
     """It runs forwards again. The seed is one more input."""
     if any(itertools.compress(signature.are_complex, moving)):
         return None
     inputs, results, _ = signature.recorded()
     result = _flat(results)
-    seed = graph.new(Kind.INPUT, result.shape, (), len(inputs))
+    seed = graph.new(NodeKind.INPUT, result.shape, (), len(inputs))
     try:
         return encoded(cotangents(result, seed, [*itertools.compress(inputs, moving)]))
     except NoDerivative:
@@ -161,11 +161,11 @@ def _flat(results: Sequence[Recorded]) -> Recorded:
     return graph.concatenated([x.ravel() for x in results]) if results[1:] else results[0].ravel()
 
 
-def _inputs(program: Program, arrays: Sequence[Any]) -> list[Any]:
+def _inputs(program: Encoded, arrays: Sequence[Any]) -> list[Any]:
     return [*(arrays[index] for index in program.used), program.constants]
 
 
-def _types(program: Program) -> list[jax.ShapeDtypeStruct]:
+def _types(program: Encoded) -> list[jax.ShapeDtypeStruct]:
     return [jax.ShapeDtypeStruct(shape, np.float32) for shape in program.shapes]
 
 
@@ -192,5 +192,5 @@ class _Staged(Job):
             results = jax.tree.leaves(self.signature.called(operands))
         return jnp.concatenate([jnp.ravel(result).astype(np.float32) for result in results])
 
-    def _staged(self, program: Program, operands: Operands) -> list[jax.Array]:
+    def _staged(self, program: Encoded, operands: Operands) -> list[jax.Array]:
         return self.kernel.stage(program.request, _inputs(program, operands), _types(program))

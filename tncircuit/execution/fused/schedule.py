@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tncircuit.execution.fused.access import Access, Cuts, cached, cuts_of, extents_of
-from tncircuit.execution.fused.graph import Kind, Node, Recorded, ancestry, whole
+from tncircuit.execution.fused.graph import Computation, NodeKind, Recorded, ancestry, whole
 
 # A sweep's overhead is small on blocks, and on rows, of this many entries.
 _AMPLE_BLOCK, _AMPLE_ROW = 256, 16
@@ -19,23 +19,23 @@ _MOST_VALUES = 256
 
 class Store(NamedTuple):
     value: Recorded
-    target: Node
+    target: Computation
     offset: int
     access: Access
 
 
-class Sweep:
+class BlockSweep:
     def __init__(self, cuts: Cuts) -> None:
         self.cuts = cuts
-        self.nodes: list[Node] = []
+        self.nodes: list[Computation] = []
         self.stores: list[Store] = []
 
 
 class Clearing(NamedTuple):
-    node: Node
+    node: Computation
 
 
-Step = Sweep | Clearing | Node
+Step = BlockSweep | Clearing | Computation
 
 
 def schedule(results: Sequence[Recorded]) -> list[Step]:
@@ -46,7 +46,7 @@ def schedule(results: Sequence[Recorded]) -> list[Step]:
     for result in results:
         scheduler.finish(result.node)
     for step in scheduler.steps:
-        if isinstance(step, Sweep):
+        if isinstance(step, BlockSweep):
             step.nodes.sort(key=lambda node: node.number)
             for node in step.nodes:
                 if node in scheduler.in_memory:
@@ -58,17 +58,17 @@ def schedule(results: Sequence[Recorded]) -> list[Step]:
 class _Scheduler:
     def __init__(self) -> None:
         self.steps: list[Step] = []
-        self.in_memory: set[Node] = set()
+        self.in_memory: set[Computation] = set()
         # The open sweeps that compute a node, or parts of one.
-        self._makers: dict[Node, list[Sweep]] = {}
+        self._makers: dict[Computation, list[BlockSweep]] = {}
 
-    def add(self, node: Node) -> None:
+    def add(self, node: Computation) -> None:
         arrays = [operand for operand in node.operands if isinstance(operand, Recorded)]
-        if node.kind is Kind.ELEMENTWISE:
+        if node.kind is NodeKind.ELEMENTWISE:
             sweep = self._sweep_for(arrays, frozenset([node.size]))
             sweep.nodes.append(node)
             self._makers[node] = [sweep]
-        elif node.kind is Kind.ASSEMBLY:
+        elif node.kind is NodeKind.ASSEMBLY:
             if node.detail.has_gaps:
                 self.steps.append(Clearing(node))
             makers = self._makers[node] = []
@@ -81,19 +81,19 @@ class _Scheduler:
                 self.finish(array.node)
             self.steps.append(node)
 
-    def finish(self, node: Node) -> None:
+    def finish(self, node: Computation) -> None:
         self.in_memory.add(node)
         while makers := self._makers.get(node):
             self.steps.append(sweep := makers[0])
             self._replace(sweep, [])
 
-    def _sweep_for(self, arrays: list[Recorded], cuts: Cuts) -> Sweep:
+    def _sweep_for(self, arrays: list[Recorded], cuts: Cuts) -> BlockSweep:
         """An open sweep that has the values of these arrays, or finds them in memory."""
         for array in arrays:
             cuts |= cuts_of(array.access)
-            if not (array.node.kind is Kind.ELEMENTWISE and array.is_whole):
+            if not (array.node.kind is NodeKind.ELEMENTWISE and array.is_whole):
                 self.finish(array.node)
-        sweep = Sweep(cuts)
+        sweep = BlockSweep(cuts)
         for array in arrays:
             other = next(iter(self._makers.get(array.node, ())), None)
             if other is sweep:
@@ -104,7 +104,7 @@ class _Scheduler:
                 self.finish(array.node)
         return sweep
 
-    def _joined(self, *pair: Sweep) -> Sweep:
+    def _joined(self, *pair: BlockSweep) -> BlockSweep:
         small, large = sorted(pair, key=lambda sweep: len(sweep.nodes) + len(sweep.stores))
         self._replace(small, [large])
         large.cuts |= small.cuts
@@ -112,13 +112,13 @@ class _Scheduler:
         large.stores += small.stores
         return large
 
-    def _replace(self, old: Sweep, new: list[Sweep]) -> None:
+    def _replace(self, old: BlockSweep, new: list[BlockSweep]) -> None:
         for node in (*old.nodes, *(store.target for store in old.stores)):
             makers = self._makers[node]
             makers[:] = [*(maker for maker in makers if maker is not old), *new]
 
 
-def _fit(*sweeps: Sweep) -> bool:
+def _fit(*sweeps: BlockSweep) -> bool:
     return sum(len(sweep.nodes) + len(sweep.stores) for sweep in sweeps) < _MOST_VALUES
 
 

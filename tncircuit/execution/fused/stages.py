@@ -8,7 +8,7 @@ import numpy as np
 
 from tncircuit.description.structure import Structure
 from tncircuit.execution.fused.access import visited
-from tncircuit.execution.fused.graph import Kind, Recorded, new
+from tncircuit.execution.fused.graph import NodeKind, Recorded, new
 from tncircuit.planning.factors import Factor, Source, factors_of
 
 # With more wires a stage has more arithmetic, and with fewer it has more loads and stores.
@@ -34,7 +34,7 @@ class Stages:
             rows = rows.copy()
         groups, count, columns = rows.shape
         shape = (groups, count // 2 if self.adds_up else 2 * count, columns)
-        return new(Kind.STAGES, shape, [rows, *(each.strided() for each in matrices)], self)
+        return new(NodeKind.STAGES, shape, [rows, *(each.strided() for each in matrices)], self)
 
     def transposed(self, rows: Recorded, matrices: Sequence[Recorded]) -> Recorded:
         wiring = tuple((targets, sources) for sources, targets in self.wiring[::-1])
@@ -60,7 +60,7 @@ class Stages:
         return words
 
 
-class Stage(NamedTuple):
+class WindowStage(NamedTuple):
     """Complex matrices, (..., count, size, size), and the entries that each reads and writes."""
 
     matrices: Any
@@ -70,7 +70,7 @@ class Stage(NamedTuple):
 
 def adjoint_stages(
     structure: Structure, phases: Any, rotations: Any, xp: Any, most_wires: int = _STAGE_WIRES
-) -> list[Stage]:
+) -> list[WindowStage]:
     """The numbers are as in `Values.pooled`, after any axes that count circuits."""
     n_wires = structure.n_wires
     runs: list[tuple[list[int], list[Factor]]] = [([], [])]
@@ -91,7 +91,7 @@ def adjoint_stages(
         columns = xp.broadcast_to(columns, (*phases.shape[:-1], *columns.shape))
         for factor in factors:
             columns = _after(factor, columns, phases, rotations, xp)
-        stages.append(Stage(columns[..., entries, :], entries, entries))
+        stages.append(WindowStage(columns[..., entries, :], entries, entries))
     given = np.argsort(states.transpose(structure.output_order).ravel())
     return [stages[0]._replace(sources=given[stages[0].sources]), *stages[1:]]
 

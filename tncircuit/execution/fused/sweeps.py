@@ -6,10 +6,10 @@ from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 from tncircuit.execution.fused.access import Access, cached, extents_of, strides_on
-from tncircuit.execution.fused.graph import Node, Operation, Recorded
-from tncircuit.execution.fused.schedule import Sweep
+from tncircuit.execution.fused.graph import Computation, Elementwise, Recorded
+from tncircuit.execution.fused.schedule import BlockSweep
 
-_LOAD, _STORE, _CONSTANT = range(len(Operation), len(Operation) + 3)
+_LOAD, _STORE, _CONSTANT = range(len(Elementwise), len(Elementwise) + 3)
 
 # A few blocks of this many entries fit the first-level cache. Rows split at whole runs of vectors.
 _BLOCK, _RUN = 512, 64
@@ -18,16 +18,16 @@ _BLOCK, _RUN = 512, 64
 _SHORT, _TURNED_ROWS = 8, 16
 
 # The two words that find an offset in a node.
-Locator = Callable[[Node, int], tuple[int, int]]
+Locator = Callable[[Computation, int], tuple[int, int]]
 
 
-def loads_of(sweep: Sweep) -> list[Recorded]:
+def loads_of(sweep: BlockSweep) -> list[Recorded]:
     own = set(sweep.nodes)
     operands = [x for node in sweep.nodes for x in node.operands] + [s.value for s in sweep.stores]
     return [x for x in operands if isinstance(x, Recorded) and x.node not in own]
 
 
-def sweep_words(sweep: Sweep, loads: list[Recorded], locate: Locator) -> list[int]:
+def sweep_words(sweep: BlockSweep, loads: list[Recorded], locate: Locator) -> list[int]:
     extents = extents_of(sweep.cuts) or ()
     patterns = frozenset([x.access for x in loads] + [store.access for store in sweep.stores])
     header, strides = _nest(extents, patterns)
@@ -56,7 +56,7 @@ def sweep_words(sweep: Sweep, loads: list[Recorded], locate: Locator) -> list[in
     return [*header, n_registers, len(instructions), *words]
 
 
-def _instructions(sweep: Sweep) -> Iterator[tuple[int, Hashable, Any, list[Hashable]]]:
+def _instructions(sweep: BlockSweep) -> Iterator[tuple[int, Hashable, Any, list[Hashable]]]:
     """Each is (action, the value's name, a place or bits, the names of the values that it reads).
 
     Stores come last, so that one may overwrite what the sweep loads.
@@ -64,13 +64,13 @@ def _instructions(sweep: Sweep) -> Iterator[tuple[int, Hashable, Any, list[Hasha
     own, known = set(sweep.nodes), set[Hashable]()
     operands = [x for node in sweep.nodes for x in node.operands] + [s.value for s in sweep.stores]
     uses = Counter(x.node for x in operands if isinstance(x, Recorded))
-    lone = {n for n in sweep.nodes if n.detail is Operation.MULTIPLY and uses[n] == 1}
+    lone = {n for n in sweep.nodes if n.detail is Elementwise.MULTIPLY and uses[n] == 1}
     work = {node: (node.detail, node.operands) for node in sweep.nodes}
     for node in sweep.nodes:
-        if node.detail is Operation.ADD:
+        if node.detail is Elementwise.ADD:
             for first, second in (node.operands, node.operands[::-1]):
                 if isinstance(first, Recorded) and first.node in lone:
-                    work[node] = (Operation.MULTIPLY_ADD, [*work.pop(first.node)[1], second])
+                    work[node] = (Elementwise.MULTIPLY_ADD, [*work.pop(first.node)[1], second])
                     break
 
     def name_of(operand: Recorded | float) -> Hashable:
@@ -82,7 +82,7 @@ def _instructions(sweep: Sweep) -> Iterator[tuple[int, Hashable, Any, list[Hasha
 
     def fetched(names: list[Hashable]) -> Iterator[tuple[int, Hashable, Any, list[Hashable]]]:
         for name in names:
-            if not isinstance(name, Node) and name not in known:
+            if not isinstance(name, Computation) and name not in known:
                 known.add(name)
                 yield _CONSTANT if isinstance(name, int) else _LOAD, name, name, []
 

@@ -12,7 +12,7 @@ from tncircuit.arrays import is_traced
 from tncircuit.description.structure import Structure, Values
 from tncircuit.execution.fused.functions import stack
 from tncircuit.execution.fused.graph import Recorded
-from tncircuit.execution.fused.stages import Stage, Stages, Wiring, adjoint_stages
+from tncircuit.execution.fused.stages import Stages, WindowStage, Wiring, adjoint_stages
 
 
 @jax.tree_util.register_dataclass
@@ -134,12 +134,12 @@ def _pooled(values: Values, parameters: Mapping[str, Any], xp: Any) -> tuple[Any
     return pools[0], pools[1]
 
 
-def _tapered(stages: list[Stage], taper: Any) -> list[Stage]:
+def _tapered(stages: list[WindowStage], taper: Any) -> list[WindowStage]:
     first = stages[0]
     return [first._replace(matrices=first.matrices * taper[first.sources][:, None]), *stages[1:]]
 
 
-def _dense(stage: Stage, xp: Any) -> Any:
+def _dense(stage: WindowStage, xp: Any) -> Any:
     """Wires that no gate mixes leave it in blocks."""
     rows, columns = (np.eye(places.size, dtype="f")[places] for places in stage[:0:-1])
     return xp.einsum("kia,...kij,kjb->...ab", rows, stage.matrices, columns, optimize=True)

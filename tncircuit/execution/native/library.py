@@ -6,8 +6,10 @@ import os
 import re
 import shlex
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +27,8 @@ INSTRUCTION_SETS = ("avx512", "avx2", "baseline", "wide")
 _SETTINGS = ("auto", "off", "required", *INSTRUCTION_SETS)
 _TARGET = "tncircuit_kernel"
 _OUT_OF_MEMORY, _MESSAGE_BYTES = 2, 200
+# Words of a request times bytes of an array, at which a call takes some tens of milliseconds.
+_LONG_CALL = 2**35
 # Without -P, a clone in the working folder would be built in place of what is installed.
 _COMMAND = shlex.join([sys.executable or "python", "-P", "-m", "tncircuit.execution.native"])
 _REBUILD = build.NO_WINDOWS if os.name == "nt" else f"with a C++17 compiler, run `{_COMMAND}`"
@@ -66,9 +70,12 @@ class Kernel:
         spans = (_Span * len(arrays))(*(_Span(array.ctypes.data, array.nbytes) for array in arrays))
         message = ctypes.create_string_buffer(_MESSAGE_BYTES)
         name, counts = self.instruction_set.encode(), (len(inputs), len(results))
-        if status := _library().tn_call(
-            name, words.ctypes.data, words.size, spans, *counts, message
-        ):
+        work = functools.partial(
+            _library().tn_call, name, words.ctypes.data, words.size, spans, *counts, message
+        )
+        is_long = words.size * max(array.nbytes for array in arrays) > _LONG_CALL
+        is_main = threading.current_thread() is threading.main_thread()
+        if status := _interruptibly(work) if is_long and is_main else work():
             raise (MemoryError if status == _OUT_OF_MEMORY else ValueError)(message.value.decode())
         return results
 
@@ -84,6 +91,13 @@ class Kernel:
             raise Unavailable(refusal)
         call = jax.ffi.ffi_call(_TARGET, outputs)
         return list(call(*inputs, instruction_set=self.instruction_set, request=request))
+
+    def run(
+        self, request: NDArray[np.int64], inputs: Any, outputs: Sequence[jax.ShapeDtypeStruct]
+    ) -> list[Any]:
+        """`stage` if an input is JAX's, and otherwise `call`."""
+        is_jaxs = any(isinstance(array, jax.Array) for array in inputs)
+        return [*(self.stage if is_jaxs else self.call)(request, inputs, outputs)]
 
     def saturate(self, rounds: int) -> float:
         """Keep all threads at peak arithmetic, and return the single-precision operations done."""
@@ -140,6 +154,19 @@ def _warn_once(reason: str) -> None:
         "this warning, set TNCIRCUIT_KERNEL=off",
         stacklevel=1,
     )
+
+
+def _interruptibly(work: Callable[[], int]) -> int:
+    """Python heeds a signal only between its own steps, so another thread does the work."""
+    stop = ctypes.c_int(0)
+    # Leaving waits for that thread, which must be done with the arrays before they are freed.
+    with ThreadPoolExecutor(
+        1, initializer=_library().tn_stop_on, initargs=(ctypes.byref(stop),)
+    ) as pool:
+        try:
+            return pool.submit(work).result()
+        finally:
+            stop.value = 1
 
 
 class _Span(ctypes.Structure):

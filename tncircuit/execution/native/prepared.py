@@ -9,10 +9,10 @@ from jax.dtypes import canonicalize_dtype
 
 from tncircuit.arrays import Array, complex_dtype, real_dtype
 from tncircuit.execution.fused.graph import Recorded
-from tncircuit.execution.native.application import INNER, OUTER, Application, Format, Layout
+from tncircuit.execution.native.application import INNER, OUTER, Application, Parts, Storage
 from tncircuit.execution.native.library import Kernel
 from tncircuit.execution.native.requests import Pools
-from tncircuit.planning.plan import Plan
+from tncircuit.planning.plan import StagePlan
 
 
 @jax.tree_util.register_dataclass
@@ -22,7 +22,7 @@ class PreparedKernel:
 
     pools: Pools
     kernel: Kernel = field(metadata={"static": True})
-    plan: Plan = field(metadata={"static": True})
+    plan: StagePlan = field(metadata={"static": True})
 
     def forward(self, planes: Array) -> jax.Array:
         return self._run(self._turning(), planes)
@@ -45,15 +45,15 @@ class PreparedKernel:
 
     def _turning(self) -> Application:
         shape = (2, self.plan.batch, 1 << self.plan.n_wires)
-        return self._to(Layout(Format.PLANES, (OUTER, INNER, *self.plan.final_wires), shape))
+        return self._to(Storage(Parts.PLANES, (OUTER, INNER, *self.plan.final_wires), shape))
 
     def _taking_real_parts(self) -> Application:
         shape = (1 << self.plan.n_wires, self.plan.batch)
-        return self._to(Layout(Format.REAL, (OUTER, *self.plan.final_wires, INNER), shape))
+        return self._to(Storage(Parts.REAL, (OUTER, *self.plan.final_wires, INNER), shape))
 
-    def _to(self, target: Layout) -> Application:
+    def _to(self, target: Storage) -> Application:
         n_wires, batch = self.plan.n_wires, self.plan.batch
-        source = Layout(Format.PLANES, (OUTER, *range(n_wires), INNER), (2, 1 << n_wires, batch))
+        source = Storage(Parts.PLANES, (OUTER, *range(n_wires), INNER), (2, 1 << n_wires, batch))
         return Application(self.kernel, self.plan.structure, False, (1, batch), source, target)
 
     def _run(self, job: Application, x: Any) -> Any:

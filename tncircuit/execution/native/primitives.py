@@ -1,7 +1,7 @@
 """Makes a kernel's job an operation that JAX can compile, map and differentiate to any order.
 
 The kernel computes values and first derivatives in reverse mode. Everything else, and everything
-that is exported or off the CPU, comes from the job's `reference`: the same function in plain JAX.
+that is exported or off the CPU, comes from the job's `reference`: the same function on arrays.
 """
 
 import abc
@@ -48,6 +48,10 @@ class Job(abc.ABC):
 
     @abc.abstractmethod
     def reference(self, *operands: jax.Array) -> jax.Array: ...
+
+    def stacked(self, count: int) -> "Job | None":
+        """The job on operands that all have a new first axis, if it then beats a loop."""
+        return None
 
 
 class LinearJob(Job):
@@ -195,7 +199,7 @@ def _plain_jet(plain: Callable[..., Any]) -> Callable[..., Any]:
 def _map(
     primitive: Primitive, plain: Callable[..., Any], arguments: Operands, axes: Any, **options: Any
 ) -> tuple[Any, Any]:
-    chosen = tuple(axis is not None for axis in axes)
+    chosen, others = (tuple((axis is None) == kind for axis in axes) for kind in (False, True))
     stacks = [
         jnp.moveaxis(a, axis, 0) for a, axis in _only([*zip(arguments, axes, strict=True)], chosen)
     ]
@@ -209,6 +213,10 @@ def _map(
         and not any(chosen[:-1])
     ):
         results = [job.mapped(arguments[:-1], stacks[0])]
+    elif (count := len(stacks[0])) and (wider := job.stacked(count)):
+        every = [jnp.broadcast_to(a, (count, *jnp.shape(a))) for a in _only(arguments, others)]
+        operands = _replaced(_replaced(arguments, chosen, stacks), others, every)
+        results = primitive.bind(*operands, **options | {"job": wider})
     else:
         results = jax.lax.map(
             lambda some: primitive.bind(*_replaced(arguments, chosen, some), **options), stacks

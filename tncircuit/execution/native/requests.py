@@ -16,12 +16,18 @@ from tncircuit.planning.operations import Operation
 from tncircuit.planning.passes import Program
 
 
-class Task(enum.IntEnum):
+class Errand(enum.IntEnum):
     APPLY = 0
     PULL_BACK_APPLY = 1
     THRESHOLD = 2
     PULL_BACK_THRESHOLD = 3
-    FUSED = 4
+    APPLY_EACH = 4
+    PULL_BACK_EACH = 5
+    MEANS = 6
+    PULL_BACK_MEANS = 7
+    CONTRACT = 8
+    PULL_BACK_CONTRACT = 9
+    FUSED = 10
 
 
 class Pools(NamedTuple):
@@ -33,8 +39,8 @@ class Pools(NamedTuple):
     @classmethod
     def of(cls, values: Values, dtype: DTypeLike) -> "Pools":
         dtype = arrays.complex_dtype(dtype)
-        if arrays.live_backend(values):
-            return cls(*values.pooled("jax", dtype))
+        if backend := arrays.live_backend(values):
+            return cls(*values.pooled(backend, dtype))
         phases, rotations = map(np.asarray, values.pooled("numpy", np.complex128))
         # A large angle would lose its accuracy in single precision.
         phases = np.where(abs(phases) > np.pi, np.angle(np.exp(1j * phases)), phases)
@@ -46,11 +52,13 @@ class Pools(NamedTuple):
         frozen = self.phases[phases:-1], self.rotations[rotations:]
         # With an empty slice of a concatenation anywhere in a function, jaxlib 0.10 drops the
         # attributes of all its foreign calls.
-        return Values(*(p if len(p) else np.zeros(p.shape, p.dtype) for p in (*free, *frozen)))
+        return Values(
+            *(p if len(p) else np.zeros(p.shape, arrays.dtype_of(p)) for p in (*free, *frozen))
+        )
 
 
-def request(task: Task, dtype: DTypeLike, *parts: Program | Iterable[int]) -> NDArray[np.int64]:
-    header = [int(arrays.real_dtype(dtype) == np.float64), task]
+def request(errand: Errand, dtype: DTypeLike, *parts: Program | Iterable[int]) -> NDArray[np.int64]:
+    header = [int(arrays.real_dtype(dtype) == np.float64), errand]
     return np.concatenate(
         [
             _encoded(p) if isinstance(p, Program) else np.fromiter(p, np.int64)
@@ -73,8 +81,9 @@ def _encoded(program: Program) -> NDArray[np.int64]:
 
 def _words_of(operation: Operation) -> Iterator[int]:
     yield from (operation.kind, len(operation.targets), *operation.targets)
-    yield from (len(operation.controls), *operation.controls, len(operation.factors))
-    for source, start, target, selectors in operation.factors:
+    yield from (len(operation.controls), *operation.controls)
+    yield from (len(operation.conditions), *operation.conditions, len(operation.factors))
+    for source, start, target, selectors, _ in operation.factors:
         yield from (source, start, -1 if target is None else target, len(selectors))
         for selector in selectors.items():
             yield from selector

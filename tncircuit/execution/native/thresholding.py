@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from tncircuit.description.structure import Structure
 from tncircuit.execution.native.library import Kernel
 from tncircuit.execution.native.primitives import Job, Mask, Operands
-from tncircuit.execution.native.requests import Task, request
+from tncircuit.execution.native.requests import Errand, request
 from tncircuit.planning.passes import Program, programs_around_threshold
 
 # Among the operands: the phases of each synthesis, and those of the analysis that it borrows.
@@ -55,7 +55,7 @@ class Thresholding(Job):
         matrix, known, _ = operands[-3:]
         guess = jnp.mean(jnp.where(known, matrix, 0) ** 2)
         numbers = jnp.stack([guess, jnp.asarray(self.tolerance, matrix.dtype)])
-        words = self._request(Task.THRESHOLD, matrix.dtype, records)
+        words = self._request(Errand.THRESHOLD, matrix.dtype, records)
         types = self._outputs(matrix, self.steps * records)
         results = self.kernel.stage(words, [*_with_borrowed(operands), numbers], types)
         return results if records else results[:1]
@@ -65,7 +65,7 @@ class Thresholding(Job):
     ) -> list[jax.Array]:
         *inputs, known, _ = _with_borrowed(operands)
         types = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in inputs]
-        words = self._request(Task.PULL_BACK_THRESHOLD, seed.dtype)
+        words = self._request(Errand.PULL_BACK_THRESHOLD, seed.dtype)
         cotangents = self.kernel.stage(words, [*inputs, known, *record, seed], types)
         for own, lender in _LENDERS.items():
             cotangents[own], borrowed = jnp.split(cotangents[own], [len(operands[own])])
@@ -86,7 +86,7 @@ class Thresholding(Job):
         shapes = [matrix.shape, (recorded, matrix.size), (recorded,)]
         return [jax.ShapeDtypeStruct(shape, matrix.dtype) for shape in shapes]
 
-    def _request(self, task: Task, dtype: DTypeLike, *flags: bool) -> NDArray[np.int64]:
+    def _request(self, task: Errand, dtype: DTypeLike, *flags: bool) -> NDArray[np.int64]:
         orders = ([s.n_wires, *s.output_order] for s in self.structures[:2])
         return request(task, dtype, *orders, [self.steps], *self._programs, flags)
 

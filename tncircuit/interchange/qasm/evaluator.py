@@ -1,6 +1,7 @@
 """Evaluates the expressions of OpenQASM 3, in the scopes that its statements make."""
 
 import math
+import warnings
 from collections import ChainMap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -32,7 +33,7 @@ class Evaluator:
         self.constants = {n: Variable(v, is_constant=True) for n, v in classical.CONSTANTS.items()}
         self.scope = ChainMap(self.globals, self.constants)
         self.n_physical = 0
-        self._entries = 0
+        self._entries = self._remainders = 0
 
     def declare(self, name: str, variable: Variable) -> None:
         if name in self.scope.maps[0]:
@@ -81,7 +82,7 @@ class Evaluator:
                     first if first == (node.op.name == "||") else bool(known(self.value(node.rhs)))
                 )
             case ast.BinaryExpression():
-                return classical.binary(node.op.name, self.value(node.lhs), self.value(node.rhs))
+                return self._binary(node.op.name, self.value(node.lhs), self.value(node.rhs))
             case ast.UnaryExpression():
                 return classical.unary(node.op.name, self.value(node.expression))
             case ast.IndexExpression(collection=ast.Identifier(name=name)):
@@ -111,6 +112,27 @@ class Evaluator:
             case ast.DurationLiteral() | ast.DurationOf():
                 return None  # Time plays no part in a unitary.
         raise Unsupported(f"{type(node).__name__} is not read")
+
+    def real_value(self, node: Any, line: int) -> Any:
+        """An angle or an exponent, whose author may not expect integers to divide as integers."""
+        before, value = self._remainders, self.value(node)
+        if self._remainders > before:
+            warnings.warn(
+                f"line {line} divides whole numbers, which in OpenQASM 3 drops the remainder, and "
+                f"gets {value}: to keep it, write one of them with a point, as in 1.0/2",
+                stacklevel=1,
+            )
+        return value
+
+    def exponent(self, node: Any, line: int) -> Any:
+        """A bare fraction is a root, as in early editions of the standard gate library."""
+        match node:
+            case ast.BinaryExpression(lhs=top, rhs=ast.IntegerLiteral(value=bottom)) if (
+                node.op.name == "/"
+                and isinstance(getattr(top, "expression", top), ast.IntegerLiteral)
+            ):
+                return self.value(top) / bottom
+        return self.real_value(node, line)
 
     def values_of(self, node: Any) -> Sequence[Any]:
         """What a loop runs over. A range includes its end."""
@@ -146,6 +168,12 @@ class Evaluator:
             values = classical.cast(value, kind, size, (len(places), *shape))
         for place, each in zip(places, values, strict=True):
             holder[place] = each
+
+    def _binary(self, symbol: str, left: Any, right: Any) -> Any:
+        result = classical.binary(symbol, left, right)
+        if symbol == "/" and isinstance(result, int):
+            self._remainders += result * classical.number(right) != classical.number(left)
+        return result
 
     def _count(self, entries: int) -> None:
         self._entries += entries

@@ -255,7 +255,9 @@ class Interpreter:
         self.calls += (Call(name, (qubit,), self.line) for qubit in qubits)
 
     def _gate(self, name: str, arguments: Sequence[Any], node: Any) -> None:
-        angles = tuple(classical.real(self.values.value(each)) for each in arguments)
+        angles = tuple(
+            classical.real(self.values.real_value(each, self.line)) for each in arguments
+        )
         modifiers = tuple(self._modifier(each) for each in node.modifiers)
         n_controls = sum(count for kind, count in modifiers if kind.endswith("ctrl"))
         operands = [self.values.value(each) for each in node.qubits]
@@ -312,7 +314,7 @@ class Interpreter:
         if node.argument is None:
             return kind, 1
         if kind == "pow":
-            return kind, known(self.values.value(node.argument))
+            return kind, known(self.values.exponent(node.argument, self.line))
         return kind, self.values.size(node.argument)
 
 

@@ -5,7 +5,7 @@
 
 namespace tn {
 
-// As `Operation` in tncircuit/execution/fused/graph.py.
+// As `Elementwise` in tncircuit/execution/fused/graph.py.
 enum class Elementwise {
   kAdd,
   kSubtract,

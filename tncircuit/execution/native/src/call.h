@@ -100,5 +100,17 @@ template <class T>
 void threshold(Call<T>& call);
 template <class T>
 void pull_back_threshold(Call<T>& call);
+template <class T>
+void apply_each(Call<T>& call);
+template <class T>
+void pull_back_each(Call<T>& call);
+template <class T>
+void means(Call<T>& call);
+template <class T>
+void pull_back_means(Call<T>& call);
+template <class T>
+void contract(Call<T>& call);
+template <class T>
+void pull_back_contract(Call<T>& call);
 
 }  // namespace tn

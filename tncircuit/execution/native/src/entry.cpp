@@ -11,7 +11,9 @@ namespace {
 template <class T>
 void dispatch(const InstructionSet& set, const Loops<T>& loops, Reader request, Arrays inputs,
               Arrays outputs) {
-  void (*const tasks[])(Call<T>&) = {apply, pull_back_apply, threshold, pull_back_threshold};
+  void (*const tasks[])(Call<T>&) = {apply,      pull_back_apply,   threshold, pull_back_threshold,
+                                     apply_each, pull_back_each,    means,     pull_back_means,
+                                     contract,   pull_back_contract};
   // One more task, a fused function, is in single precision only.
   const size_t task = request.next(0, std::size(tasks) - std::is_same_v<T, double>);
   if (task == std::size(tasks)) return run_fused(set, request, inputs, outputs);
@@ -45,6 +47,8 @@ TnStatus tn_call(const char* instruction_set, const std::int64_t* request,
     return kTnRefused;
   }
 }
+
+void tn_stop_on(const int* flag) noexcept { tn::stop_on(flag); }
 
 int tn_lanes(const char* instruction_set) noexcept {
   const tn::InstructionSet* set = tn::find_instruction_set(instruction_set);

@@ -13,6 +13,9 @@ TN_EXPORT TnStatus tn_call(const char* instruction_set, const std::int64_t* requ
                            std::int64_t request_size, const tn::Span* arrays, std::int64_t n_inputs,
                            std::int64_t n_outputs, char* message) noexcept;
 
+// This thread's later calls give up soon after another thread sets `*flag`.
+TN_EXPORT void tn_stop_on(const int* flag) noexcept;
+
 // Single-precision lanes of an instruction set, or 0 if it cannot run here.
 TN_EXPORT int tn_lanes(const char* instruction_set) noexcept;
 

@@ -1,4 +1,6 @@
 // One copy of the inner loops: TN_SET names the instruction set, and TN_REAL the precision.
+#include "lane_loops.h"
+#include "pauli_loops.h"
 #include "stage_loops.h"
 #include "threshold_loops.h"
 #include "transfer_loops.h"
@@ -33,10 +35,16 @@ constexpr void enter(Loops<Real>& loops) {
   }
 }
 
+template <int... kFlips>
+constexpr void enter_paulis(Loops<Real>& loops, std::integer_sequence<int, kFlips...>) {
+  ((loops.overlap[kFlips] = overlap<kFlips>, loops.add_image[kFlips] = add_image<kFlips>), ...);
+}
+
 // Evaluated by the compiler: no code of this file may run before the processor has been checked.
 constexpr Loops<Real> all_loops() {
-  Loops<Real> loops = {kLanes, {},   {},    {},      load,    store,
-                       tally,  keep, widen, restore, release, saturate};
+  Loops<Real> loops = {kLanes, {},      {},      {},       load, store,     tally, keep,
+                       widen,  restore, release, saturate, move, move_back, {},    {}};
+  enter_paulis(loops, std::make_integer_sequence<int, kLanes>{});
   enter<Kind::kDiagonal, 0>(loops);
   enter<Kind::kDiagonal, 2>(loops);
   enter<Kind::kButterfly, 1>(loops);

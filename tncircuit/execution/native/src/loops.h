@@ -98,6 +98,21 @@ struct Runs {
   Index length = 1;
 };
 
+// A phase, or with a `target` bit a 2x2 matrix, that differs from lane to lane. It acts on the
+// vectors whose numbers have the bits of `base`, and any of those of `free`.
+struct Move {
+  Index base, free, target, slot;
+  bool negated;
+};
+
+// A Pauli string on the real numbers of a state: number r becomes number r ^ flips, negated if
+// r & signs has an odd count of bits.
+struct Pauli {
+  Index flips, signs;
+};
+// Its loops work on whole runs of this many vectors.
+constexpr int kPauliVectors = 4;
+
 template <class T>
 struct Loops {
   using Forward = void (*)(const StageWalk&, const T* table, T* block, const Lookahead&);
@@ -128,6 +143,16 @@ struct Loops {
 
   // Does `rounds` of independent multiply-adds, and returns how many real operations that was.
   double (*saturate)(Index rounds, T* sink);
+
+  // Returns the end of the `tape`, if it is given one, to which it adds all that it reads.
+  T* (*move)(const Move* first, const Move* end, const T* slots, T* block, T* tape);
+  // The same in reverse, from the tape's end. `sums` are laid out as `slots` are.
+  void (*move_back)(const Move* first, const Move* end, const T* slots, const T* tape, T* cotangent,
+                    T* sums);
+
+  // Both read the image of `state` from `first` to `end`, and are chosen by the flips in a vector.
+  double (*overlap[kMostLanes])(Pauli, const T* state, Index first, Index end);
+  void (*add_image[kMostLanes])(Pauli, T weight, const T* state, Index first, Index end, T* sum);
 };
 
 }  // namespace tn

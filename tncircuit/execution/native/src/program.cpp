@@ -42,11 +42,16 @@ Operation read_operation(Reader& reader, const Program& program) {
   operation.kind = Kind(reader.next(0, kKinds - 1));
   operation.targets = read_wires(reader, program.n_wires);
   operation.controls = read_wires(reader, program.n_wires);
+  operation.conditions = set_of(read_wires(reader, program.n_wires));
   const int targets[kKinds] = {0, 1, 1, 2};
   require(int(operation.targets.size()) == targets[int(operation.kind)],
           "an operation has the wrong number of targets");
   require(!(set_of(operation.targets) & set_of(operation.controls)),
           "a wire is both a target and a control");
+  require(!(operation.conditions & (set_of(operation.targets) | set_of(operation.controls))),
+          "a condition is also a target or a control");
+  require(!operation.conditions || operation.kind != Kind::kButterfly,
+          "a butterfly has conditions");
   for (Index left = reader.length(); left > 0; --left)
     operation.factors.push_back(read_factor(reader, program, operation));
   return operation;

@@ -69,11 +69,13 @@ struct Factor {
 };
 
 // The product of some factors: a matrix on `targets`, or a phase, for each value of `controls`.
-// The first wire of either list is the least significant bit.
+// The first wire of either list is the least significant bit. It acts only where all its
+// `conditions` are 1, which take no room in its table.
 struct Operation {
   Kind kind;
   std::vector<int> targets, controls;
   std::vector<Factor> factors;
+  Wires conditions = 0;
 
   bool is_matrix() const { return kind >= Kind::kRotation; }
   int side() const { return is_matrix() ? 1 << targets.size() : 1; }

@@ -125,7 +125,8 @@ class Pullback {
     // A tape holds the state before each matrix, so there is nothing to undo.
     for (size_t i = 0; i < pass_.size() && !undoes_; ++i) {
       const Operation& operation = pass_[i];
-      inverses[i] = build_table({operation.kind, operation.targets, operation.controls, {}}, {});
+      inverses[i] = build_table(
+          {operation.kind, operation.targets, operation.controls, {}, operation.conditions}, {});
     }
     return inverses;
   }
@@ -133,9 +134,10 @@ class Pullback {
   void reverse(int index, const T* source, T* state, T* cotangent, Wires ones, T* sums,
                const Lookahead& ahead) const {
     const Stage& stage = arrangement_.stages[index];
-    const Index entry = stage.first_entry(ones);
+    if (!stage.acts_at(ones)) return;
+    const Index entry = stage.first_entry(ones), at = stage.start;
     loops_.reverse[int(stage.kind)][stage.bits.size()][stage.varies](
-        stage.walk, coefficients_[index].at(entry), source, state, cotangent,
+        stage.walk, coefficients_[index].at(entry), source + at, state + at, cotangent + at,
         sums + starts_[index] + entry * sums_per_entry_[index], ahead);
   }
 
@@ -151,7 +153,7 @@ class Pullback {
     if (!share.vectors) return;
     share.vectors = 0;
     for (size_t i = share.totals.size(); i < pass_.size(); ++i)
-      share.totals.emplace_back(pass_[i].table_size());
+      share.totals.emplace_back(tables_[i].size());
     const T* next = share.sums.get();
     for (size_t index = 0; index < offsets_.size(); ++index) {
       const Stage& stage = arrangement_.stages[index];

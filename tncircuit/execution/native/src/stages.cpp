@@ -31,7 +31,8 @@ int fused_count(const Pass& pass, int first, Wires lanes, Grouping grouping) {
     const Wires own = set_of(pass[first + taken].targets);
     const Wires wires = (own | set_of(pass[first + taken].controls)) & ~lanes;
     widest = std::max(widest, count(wires));
-    if (taken && (own & targets || count(all | wires) > widest + 1)) return taken;
+    const bool is_alone = pass[first].conditions || pass[first + taken].conditions;
+    if (taken && (is_alone || own & targets || count(all | wires) > widest + 1)) return taken;
     targets |= own;
     all |= wires;
   }
@@ -48,8 +49,17 @@ Wires controls_of(const Stage& stage, const Pass& pass) {
 void lay_out(Stage& stage, const Pass& pass, const BlockShape& shape, Wires round) {
   Wires controls = controls_of(stage, pass);
   std::vector<int> free;
-  for (int bit = 0; bit < shape.bits(); ++bit)
-    if (round & ~set_of(stage.bits) & only(bit)) free.push_back(bit);
+  const Wires conditions = pass[stage.first].conditions;
+  stage.required = conditions & ~set_of(shape.lane_wires);
+  for (int bit = 0; bit < shape.bits(); ++bit) {
+    if (!(round & ~set_of(stage.bits) & only(bit))) continue;
+    if (conditions & only(shape.wires[bit])) {
+      stage.required &= ~only(shape.wires[bit]);
+      stage.start += shape.stride(bit);
+    } else {
+      free.push_back(bit);
+    }
+  }
   // With the controls last, neighbouring steps read the same coefficients.
   std::stable_partition(free.begin(), free.end(),
                         [&](int bit) { return !(controls & only(shape.wires[bit])); });
@@ -65,7 +75,7 @@ void lay_out(Stage& stage, const Pass& pass, const BlockShape& shape, Wires roun
   }
   const std::vector<Index> corners = sums_of(corner_strides);
   std::copy(corners.begin(), corners.end(), stage.walk.corners);
-  stage.varies = controls & set_of(shape.lane_wires);
+  stage.varies = (controls | conditions) & set_of(shape.lane_wires);
   controls &= ~set_of(shape.lane_wires);
 
   std::vector<Strides> strides;
@@ -142,6 +152,12 @@ TableOffsets table_offsets(const Stage& stage, const Operation& operation,
     lane_wires.resize(log2_of(shape.lanes), -1);
   }
   TableOffsets offsets = {sums_for(stage.controls), {}, sums_for(lane_wires)};
+  for (size_t lane = 0; lane < offsets.lanes.size(); ++lane) {
+    Wires zeros = 0;
+    for (size_t bit = 0; bit < lane_wires.size(); ++bit)
+      if (!(lane >> bit & 1)) zeros |= only(lane_wires[bit]);
+    if (zeros & operation.conditions) offsets.lanes[lane] += operation.table_size();
+  }
   for (Index corner : sums_for(others))
     for (int i = 0; i < operation.side() * operation.side(); ++i)
       offsets.slots.push_back(corner + i);

@@ -23,7 +23,11 @@ struct Stage {
   StageWalk walk;
   // The controls that the walk does not move, with their strides in the table.
   std::vector<Factor::Selector> fixed;
+  // Its conditions outside the round, and how far into a part those inside it are all 1.
+  Wires required = 0;
+  Index start = 0;
 
+  bool acts_at(Wires ones) const { return (ones & required) == required; }
   Index entries() const { return Index{1} << controls.size(); }
   Index first_entry(Wires ones) const {
     Index entry = 0;

@@ -95,9 +95,10 @@ class Sweep {
 
   void run_stage(int index, T* part, Wires ones, const Lookahead& ahead = {}) const {
     const Stage& stage = arrangement_.stages[index];
+    if (!stage.acts_at(ones)) return;
     const auto& loops = stage.closes ? loops_.closing : loops_.forward[int(stage.kind)];
     loops[stage.bits.size()][stage.varies](
-        stage.walk, coefficients_[index].at(stage.first_entry(ones)), part, ahead);
+        stage.walk, coefficients_[index].at(stage.first_entry(ones)), part + stage.start, ahead);
   }
 
  private:

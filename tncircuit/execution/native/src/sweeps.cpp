@@ -19,9 +19,9 @@ struct Instruction {
   float constant;
 };
 
-class Sweep {
+class BlockSweep {
  public:
-  explicit Sweep(Step& step) : loops_(step.loops), run_(kRunVectors * loops_.lanes) {
+  explicit BlockSweep(Step& step) : loops_(step.loops), run_(kRunVectors * loops_.lanes) {
     n_axes_ = step.request.next(2, kMostAxes);
     for (int axis = 0; axis < n_axes_; ++axis) {
       extents_[axis] = step.extent();
@@ -46,7 +46,7 @@ class Sweep {
       (is_summed_[axis] ? summed : independent) *= parts_of(extents_[axis], block_[axis]);
     const Index tasks = std::min(independent, kMostTasks);
     parallel_for(tasks, 1.0 * size_ * instructions_.size() / loops_.lanes, [&](Index task) {
-      float* registers = scratch<float, Sweep>(n_registers_ * register_size_);
+      float* registers = scratch<float, BlockSweep>(n_registers_ * register_size_);
       Operand operands[kMostRegisters];
       for (Index i = 0; i < n_registers_; ++i) operands[i] = {registers + i * register_size_, run_};
       const Index first = independent * task / tasks, end = independent * (task + 1) / tasks;
@@ -148,6 +148,6 @@ class Sweep {
 
 }  // namespace
 
-void run_sweep(Step& step) { Sweep(step).run(); }
+void run_sweep(Step& step) { BlockSweep(step).run(); }
 
 }  // namespace tn

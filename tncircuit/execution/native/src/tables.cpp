@@ -204,7 +204,12 @@ void add_product(int side, double sign, const Number* a, const Number* b, Number
 }  // namespace
 
 Table build_table(const Operation& operation, const Parameters& parameters) {
-  return (operation.is_matrix() ? build_matrices : build_phases)(operation, parameters);
+  Table table = (operation.is_matrix() ? build_matrices : build_phases)(operation, parameters);
+  if (operation.conditions) {
+    const Table idle = build_table({operation.kind, operation.targets, operation.controls, {}}, {});
+    table.insert(table.end(), idle.begin(), idle.end());
+  }
+  return table;
 }
 
 Table invert_table(const Operation& operation, const Table& table) {
@@ -227,6 +232,7 @@ Table invert_table(const Operation& operation, const Table& table) {
 
 void pull_back_table(const Operation& operation, const Parameters& parameters, Table derivatives,
                      ParameterGradient& gradient) {
+  derivatives.resize(operation.table_size());
   if (operation.is_matrix())
     return pull_back_matrices(operation, parameters, derivatives, gradient);
   pull_back_phases(operation, derivatives, gradient);

@@ -20,7 +20,8 @@ struct ParameterGradient {
   std::vector<Number> rotations;
 };
 
-// One phase, or one matrix by rows, for each value of the controls.
+// One phase, or one matrix by rows, for each value of the controls. With conditions, as many
+// identities follow, for the lanes in which those fail.
 using Table = std::vector<Number>;
 
 Table build_table(const Operation& operation, const Parameters& parameters);

@@ -8,6 +8,7 @@
 #include <chrono>
 #include <condition_variable>
 #include <mutex>
+#include <stdexcept>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -24,6 +25,7 @@ constexpr double kWorkPerThread = 2e4;
 constexpr std::chrono::microseconds kSpin{60};
 
 std::atomic<int> thread_limit{1}, long_calls{0};
+thread_local const int* stop_flag = nullptr;
 
 // Treats denormal numbers as zero, as XLA does, so that every thread rounds alike.
 class FlushDenormals {
@@ -39,9 +41,9 @@ class FlushDenormals {
 
 // Each thread starts on a share of its own, which it finds in its cache again in the next loop, and
 // then helps with the others'. A thread that is late or has lost its core holds nobody up.
-class Job {
+class Loop {
  public:
-  Job(Index count, int threads, const std::function<void(Index)>& task)
+  Loop(Index count, int threads, const std::function<void(Index)>& task)
       : task_(task), shares_(threads) {
     for (int i = 0; i < threads; ++i) {
       shares_[i].next = count * i / threads;
@@ -55,7 +57,11 @@ class Job {
     try {
       for (size_t i = 0; i < shares_.size(); ++i) {
         Share& share = shares_[(thread + i) % shares_.size()];
-        for (Index index; (index = share.next++) < share.end;) task_(index);
+        for (Index index; (index = share.next++) < share.end;) {
+          if (stop_ && __atomic_load_n(stop_, __ATOMIC_RELAXED))
+            throw std::runtime_error("it was interrupted");
+          task_(index);
+        }
       }
     } catch (...) {
       if (!failed_.exchange(true)) error_ = std::current_exception();
@@ -72,6 +78,7 @@ class Job {
     Index end;
   };
   const std::function<void(Index)>& task_;
+  const int* stop_ = stop_flag;
   std::vector<Share> shares_;
   std::atomic<bool> failed_{false};
   std::exception_ptr error_;
@@ -106,15 +113,15 @@ class Signal {
 
 class Pool {
  public:
-  // Whether the pool was free, and has run the job.
-  bool try_run(Job& job, int threads) {
+  // Whether the pool was free, and has run the loop.
+  bool try_run(Loop& loop, int threads) {
     if (taken_.exchange(true)) return false;
     hire(threads - 1);
-    job_ = &job;
+    loop_ = &loop;
     ++generation_;
     posted_.notify();
-    job.work(0);
-    job_ = nullptr;
+    loop.work(0);
+    loop_ = nullptr;
     left_.wait([&] { return inside_ == 0; });
     taken_ = false;
     return true;
@@ -134,13 +141,13 @@ class Pool {
       posted_.wait([&] { return generation_ != seen; });
       seen = generation_;
       ++inside_;
-      if (Job* job = job_) job->work(thread);
+      if (Loop* loop = loop_) loop->work(thread);
       if (--inside_ == 0) left_.notify();
     }
   }
 
   std::atomic<bool> taken_{false};
-  std::atomic<Job*> job_{nullptr};
+  std::atomic<Loop*> loop_{nullptr};
   std::atomic<std::uint64_t> generation_{0};
   std::atomic<int> inside_{0};
   int workers_ = 0;
@@ -156,6 +163,8 @@ Pool* pool = [] {
 }  // namespace
 
 void limit_threads(int most) { thread_limit = std::max(most, 1); }
+
+void stop_on(const int* flag) { stop_flag = flag; }
 
 int available_threads() {
 #if defined(__linux__)
@@ -173,9 +182,9 @@ void parallel_for(Index count, double work, const std::function<void(Index)>& ta
   const double useful = std::min<double>(count, work / kWorkPerThread);
   const int others = std::max(long_calls - 1, 0);
   const int threads = useful < 2 ? 1 : std::clamp<double>(available_threads() - others, 1, useful);
-  Job job(count, threads, task);
-  if (threads == 1 || !pool->try_run(job, threads)) job.work(0);
-  job.rethrow();
+  Loop loop(count, threads, task);
+  if (threads == 1 || !pool->try_run(loop, threads)) loop.work(0);
+  loop.rethrow();
 }
 
 }  // namespace tn

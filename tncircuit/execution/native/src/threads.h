@@ -12,6 +12,9 @@ void limit_threads(int most);
 // How many threads a loop may use: the caller's cores, up to the limit.
 int available_threads();
 
+// Once `*flag` is not 0, the calling thread's loops throw in place of starting another task.
+void stop_on(const int* flag);
+
 // Held through a call of many loops. The cores that other such calls occupy are left to them.
 struct LongCall {
   LongCall();

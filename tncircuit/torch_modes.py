@@ -1,0 +1,60 @@
+"""Keeps PyTorch's compiler and its autocasting out of this library, without importing PyTorch."""
+
+import contextlib
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def shielded(kind: _Class) -> _Class:
+    """The class, whose constructor and public methods run as plain Python in full precision.
+
+    Planning is not array code, so `torch.compile` must break its graph there. Autocasting would
+    round real matrix products to 16 bits.
+    """
+    for name, member in list(vars(kind).items()):
+        if name.startswith("_") and name != "__init__":
+            continue
+        if isinstance(member, property) and member.fget:
+            setattr(kind, name, member.getter(_shielded(member.fget)))
+        elif inspect.isfunction(member):
+            setattr(kind, name, _shielded(member))
+    return kind
+
+
+def is_forward_mode() -> bool:
+    """Whether PyTorch is carrying tangents, at any depth of its transformations."""
+    torch = sys.modules["torch"]
+    # Outside forward mode the tensor itself comes back, and inside it a view.
+    probe = torch.empty(0)
+    return torch.autograd.forward_ad.unpack_dual(probe).primal is not probe
+
+
+def _shielded(function: Callable[..., Any]) -> Callable[..., Any]:
+    def without_autocast(*arguments: Any, **options: Any) -> Any:
+        torch = sys.modules["torch"]
+        if not (devices := [name for name in ("cpu", "cuda") if torch.is_autocast_enabled(name)]):
+            return function(*arguments, **options)
+        with contextlib.ExitStack() as stack:
+            for device in devices:
+                stack.enter_context(torch.autocast(device, enabled=False))
+            return function(*arguments, **options)
+
+    uncompiled: list[Callable[..., Any]] = []
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any, **options: Any) -> Any:
+        # These modules come late in PyTorch's own import, and with the first use of its compiler.
+        if "torch.compiler" not in sys.modules:
+            return function(*arguments, **options)
+        if "torch._dynamo" not in sys.modules:
+            return without_autocast(*arguments, **options)
+        if not uncompiled:
+            uncompiled.append(sys.modules["torch.compiler"].disable(without_autocast))
+        return uncompiled[0](*arguments, **options)
+
+    return wrapper

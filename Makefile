@@ -8,7 +8,7 @@ KERNEL := $(wildcard $(NATIVE)/src/*.h $(NATIVE)/src/*.cpp)
 BUILD_KERNEL := $(BIN)/python -m tncircuit.execution.native
 KERNEL_TESTS := tests/circuits/execution/native tests/inpaint/transforms/test_fused_recovery.py
 
-.PHONY: demo test test-kernel lint sanitize paper
+.PHONY: demo test test-kernel test-device lint sanitize paper
 
 demo: $(VENV)/.installed
 	$(BIN)/tn-inpaint demo -o "$(PICTURE)"
@@ -18,6 +18,12 @@ test: $(VENV)/.installed-test
 
 test-kernel: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(KERNEL_TESTS)
+
+# PennyLane's own tests of a device, exact and with shots.
+test-device: $(VENV)/.installed-test $(VENV)/.installed-test-pennylane
+	for shots in None 20000; do \
+	    $(BIN)/pl-device-test --device tncircuit.qubit --shots $$shots -n 2 -q -p no:cacheprovider || exit; \
+	done
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -1,7 +1,8 @@
-"""No module reads another's private names, and no imports run in a circle."""
+"""No module reads another's private names, no imports circle, and no two classes share a name."""
 
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -47,3 +48,9 @@ def test_no_private_name_is_read_across_modules():
 def test_no_imports_run_in_a_circle():
     graph = {module: set(imports(tree)) & set(MODULES) for module, tree in MODULES.items()}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in MODULES.values() for node in ast.walk(tree))
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []

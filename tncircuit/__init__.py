@@ -28,6 +28,7 @@ from tncircuit.extras import import_extra
 from tncircuit.families import butterfly, qft
 from tncircuit.installation import about
 from tncircuit.loading import from_qasm, from_qiskit, load
+from tncircuit.mps import MatrixProductState
 from tncircuit.optimizers import cayley, with_cayley
 from tncircuit.plan import Plan
 
@@ -46,6 +47,7 @@ __all__ = [
     "ControlledPhase",
     "Diagonal",
     "H",
+    "MatrixProductState",
     "NamedGate",
     "Parameter",
     "PauliRotation",

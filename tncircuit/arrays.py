@@ -147,6 +147,13 @@ def convert(array: Any, backend: str, dtype: DTypeLike) -> Array:
     return array.to(getattr(torch, np.dtype(dtype).name))
 
 
+def moved(array: Array, source: int, target: int) -> Array:
+    """`moveaxis`, which PyTorch cannot map over a batch under that name."""
+    axes = list(range(array.ndim))
+    axes.insert(target % array.ndim, axes.pop(source))
+    return autoray.do("transpose", array, tuple(axes))
+
+
 def summed(array: Array) -> Array:
     """Over a last axis of some 2**n entries, in runs too short for rounding to drift."""
     while (length := array.shape[-1]) > _RUN:

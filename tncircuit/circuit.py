@@ -27,6 +27,7 @@ from tncircuit.execution.prepared import PreparedCircuit, prepare
 from tncircuit.interchange.qasm.writer import to_qasm
 from tncircuit.interchange.qiskit_writer import to_qiskit
 from tncircuit.interchange.standard_form import standard_gates
+from tncircuit.mps import MatrixProductState
 from tncircuit.plan import Plan, drawable
 from tncircuit.planning.paths import Optimizer
 from tncircuit.planning.plan import plan_for
@@ -319,6 +320,19 @@ class Circuit:
         """
         query = Query(*self._runnable, backend, optimize, memory_limit, initial_state)
         return cast(Result, query.sample(shots, seed))
+
+    def mps(
+        self, max_bond: int | None = 64, cutoff: float = 1e-10, *, initial_state: str | None = None
+    ) -> MatrixProductState:
+        """circuit |0...0> as a matrix product state, for circuits too wide and deep to be exact.
+
+        It has the circuit's queries and an estimated `fidelity`, and warns if that loses over 1e-6.
+
+        Args:
+            max_bond: the most singular values that a bond keeps, or None for no limit.
+            cutoff: the share of the weight that each decomposition may drop besides.
+        """
+        return MatrixProductState(*self._present, max_bond, cutoff, initial_state)
 
     def coherence(self) -> float | Any:
         """N max |U_ij|^2: 1 for flat atoms such as the DFT's, N for the identity."""

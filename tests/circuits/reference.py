@@ -35,6 +35,21 @@ def random_circuit(seed, n_wires, n_gates):
     return tn.Circuit(n_wires, gates, output_order=rng.permutation(n_wires))
 
 
+def with_many_controls(seed, n_wires, count=8):
+    """Random gates under six controls or more, between random gates with none."""
+    rng, gates = np.random.default_rng(seed), [tn.H(wire) for wire in range(n_wires)]
+    for gate in random_circuit(seed, n_wires, 60).gates:
+        others = [int(wire) for wire in rng.permutation(n_wires) if wire not in gate.wires]
+        if count and len(others) >= 6 and rng.random() < 0.6:
+            gates.append(tn.Controlled(gate, others[: rng.integers(6, len(others) + 1)]))
+            count -= 1
+        elif rng.random() < 0.4:
+            gates.append(gate)
+    return tn.Circuit(
+        n_wires, [*gates, tn.U2(0, random_unitaries(rng))], output_order=rng.permutation(n_wires)
+    )
+
+
 def circuits(most_wires=8, most_gates=40):
     return st.builds(random_circuit, seeds, st.integers(1, most_wires), st.integers(0, most_gates))
 
@@ -64,7 +79,12 @@ def apply_gate_by_gate(circuit, states):
             sum(((rows >> (n - 1 - w)) & 1) << i for i, w in enumerate(reversed(wires))) + 0 * rows
         )
 
-    for gate in circuit.gates:
+    for whole in circuit.gates:
+        gate, controls, before = (
+            getattr(whole, "gate", whole),
+            getattr(whole, "controls", ()),
+            states,
+        )
         if isinstance(gate, tn.ControlledPhase):
             states = np.exp(1j * gate.angle * (value_of(gate.wires) == 3))[:, None] * states
         elif isinstance(gate, tn.Diagonal):
@@ -75,6 +95,7 @@ def apply_gate_by_gate(circuit, states):
             entries = matrices[value_of(gate.wires[:-1]), value_of([gate.wire])]
             bit = 1 << (n - 1 - gate.wire)
             states = entries[:, :1] * states[rows & ~bit] + entries[:, 1:] * states[rows | bit]
+        states = np.where((value_of(controls) == 2 ** len(controls) - 1)[:, None], states, before)
     result = np.empty(states.shape, complex)
     result[value_of(circuit.output_order)] = states
     return result

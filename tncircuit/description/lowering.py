@@ -74,6 +74,10 @@ class _Recipe:
             cosine, sine = (_joined([do(name, halves)], dtype) for name in ("cos", "sin"))
             axes = like(-1j * _MATRICES[axis.astype(int)], sine)
             parts.append(cosine * like(np.eye(2)[None], cosine) + sine * axes)
+            # A gather, and the scatter in its gradient, would cost as much as a small circuit.
+            first = len(_MATRICES) + len(rotations)
+            if np.array_equal(self.rotations, first + np.arange(len(self.turns))):
+                return new_phases, parts[-1]
         return new_phases, _joined(parts, dtype)[self.rotations]
 
 
@@ -256,6 +260,6 @@ def _cast(pool: Array, backend: str, dtype: Any) -> Array:
         return pool
     narrow = np.asarray(pool, dtype)
     # JAX would round 64-bit numbers here, outside the scope in which a result keeps them.
-    is_kept = backend == "jax" and arrays.real_dtype(dtype) == np.float32
+    is_kept = backend == "jax" and jax.dtypes.canonicalize_dtype(dtype) == dtype
     with jax.ensure_compile_time_eval():
         return jax.device_put(narrow) if is_kept else narrow

@@ -1,5 +1,6 @@
 """Between a list of gates and a structure with its numbers."""
 
+import itertools
 import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import cast
@@ -39,7 +40,7 @@ def pack(n_wires: int, gates: Iterable[Gate], output_order: Sequence[int] | None
     for slot, numbers in described:
         if slot.tie in tied:
             first = tied[slot.tie]
-            if not arrays.live_backend([first, *numbers]) and not np.array_equal(first, *numbers):
+            if not arrays.live_backend([first, *numbers]) and not np.array_equal(first, numbers[0]):
                 raise ValueError(
                     f"the gates tied by {slot.tie!r} have different values: "
                     "give them the same value, or different ties"
@@ -78,7 +79,9 @@ def packed(pool: str, parts: Sequence[Array]) -> Array:
         return cast(Array, joined_lazily(parts, is_rotations).reshape(shape))
     parts = [part.reshape(shape) for part in parts]
     if live := [part for part in parts if arrays.is_live(part)]:
-        return joined(parts, arrays.backend_of(live[0]), kind(arrays.dtype_of(live[0])))
+        # Under vmap, weights that all samples share are then joined once, and not for each sample.
+        dtype, runs = kind(arrays.dtype_of(live[0])), itertools.groupby(parts, type)
+        return joined([joined(list(run), "jax", dtype) for _, run in runs], "jax", dtype)
     empty = np.zeros((0, 2, 2) if is_rotations else 0)
     result = np.concatenate([empty, *parts], dtype=kind(np.float64))
     result.flags.writeable = False

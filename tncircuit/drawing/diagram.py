@@ -22,7 +22,7 @@ from tncircuit.drawing.layout import (
     folded,
     global_phase,
 )
-from tncircuit.drawing.sheet import FIXED, FREE, Sheet, Target
+from tncircuit.drawing.board import FIXED, FREE, Board, Target
 
 _GAP, _ROW_GAP, _BOX, _THIN = 0.28, 0.9, 0.62, 0.27
 
@@ -69,30 +69,30 @@ def draw_circuit(
     right = max(length + (margin if is_permuted else 0.5), 4.6 if legend else 0, 5 if footer else 0)
     foot = bottom + 0.7 * (legend + bool(footer))
     zoom = max(_zoom(margin + right, foot + 0.6), _LEAST_ZOOM) if is_paged else 1
-    sheet = Sheet(ax, -margin, right, -0.6, foot, zoom)
+    board = Board(ax, -margin, right, -0.6, foot, zoom)
     for number, row in enumerate(rows):
         top, is_last = number * pitch, row is rows[-1]
         for wire, label in enumerate(labels):
-            sheet.line([0, length - crossing * is_last], [top + wire] * 2)
-            sheet.text(-0.2, top + wire, label, 10, ha="right")
+            board.line([0, length - crossing * is_last], [top + wire] * 2)
+            board.text(-0.2, top + wire, label, 10, ha="right")
             if not is_last:
-                sheet.text(length + 0.2, top + wire, "»", 10, color="grey")
+                board.text(length + 0.2, top + wire, "»", 10, color="grey")
         x = _GAP
         for index in row:
             for glyph in columns[index]:
-                _draw_glyph(sheet, glyph, x + widths[index] / 2, top)
+                _draw_glyph(board, glyph, x + widths[index] / 2, top)
             x += widths[index]
     if is_permuted:
         _draw_crossing(
-            sheet, output_order, labels, length - crossing, length, (len(rows) - 1) * pitch
+            board, output_order, labels, length - crossing, length, (len(rows) - 1) * pitch
         )
     if footer:
-        sheet.text(0, bottom + 0.2, footer, 9, ha="left")
+        board.text(0, bottom + 0.2, footer, 9, ha="left")
     for x, is_free in ((0.2, False), (2.1, True)) if legend else ():
         y = bottom + 0.25 + 0.7 * bool(footer)
-        sheet.box(x, y + 0.14, y - 0.14, 0.34, is_free)
-        sheet.text(x + 0.35, y, "trainable" if is_free else "fixed", 9, ha="left")
-    return sheet.finish(path)
+        board.box(x, y + 0.14, y - 0.14, 0.34, is_free)
+        board.text(x + 0.35, y, "trainable" if is_free else "fixed", 9, ha="left")
+    return board.finish(path)
 
 
 def _text_width(text: str) -> float:
@@ -149,33 +149,33 @@ def _rows_for_a_page(widths: Sequence[float], crossing: float, pitch: float) -> 
     return folded(widths, total / count + max(widths, default=0))
 
 
-def _draw_glyph(sheet: Sheet, glyph: Glyph, x: float, top: float) -> None:
+def _draw_glyph(board: Board, glyph: Glyph, x: float, top: float) -> None:
     colour, middle = (FREE if glyph.is_free else FIXED)[1], top + sum(glyph.box) / 2
     if glyph.marks:
-        sheet.line([x, x], [top + glyph.span[0], top + glyph.span[-1]], colour, 1.2, zorder=2)
+        board.line([x, x], [top + glyph.span[0], top + glyph.span[-1]], colour, 1.2, zorder=2)
     for wire, symbol in zip(
         (*glyph.marks, glyph.box[0]), glyph.symbols + glyph.shape, strict=False
     ):
         if symbol in (ONE, OTHER):
-            sheet.marks(x, [top + wire], "o" if symbol == ONE else "D", colour)
+            board.marks(x, [top + wire], "o" if symbol == ONE else "D", colour)
         for marker, size in {ZERO: [("o", 5)], CROSS: [("x", 8)], "+": [("o", 13), ("+", 13)]}.get(
             symbol, ()
         ):
-            sheet.ring(x, top + wire, marker, size, colour)
+            board.ring(x, top + wire, marker, size, colour)
     if glyph.shape:
         if glyph.note:
-            sheet.text(x + 0.2, top + glyph.span[0] + 0.15, glyph.note, 7, rotation=90, va="top")
+            board.text(x + 0.2, top + glyph.span[0] + 0.15, glyph.note, 7, rotation=90, va="top")
         return
-    sheet.box(x, top + glyph.box[0], top + glyph.box[1], _width(glyph) - _GAP, glyph.is_free)
+    board.box(x, top + glyph.box[0], top + glyph.box[1], _width(glyph) - _GAP, glyph.is_free)
     if glyph.note:
-        sheet.text(x, middle - 0.13, glyph.label, 8)
-        sheet.text(x, middle + 0.14, glyph.note, 7, parse_math=_is_maths(glyph.note))
+        board.text(x, middle - 0.13, glyph.label, 8)
+        board.text(x, middle + 0.14, glyph.note, 7, parse_math=_is_maths(glyph.note))
     else:
-        sheet.text(x, middle, glyph.label)
+        board.text(x, middle, glyph.label)
 
 
 def _draw_crossing(
-    sheet: Sheet,
+    board: Board,
     order: Sequence[int],
     labels: Sequence[str],
     start: float,
@@ -185,5 +185,5 @@ def _draw_crossing(
     along = np.linspace(0, 1, 30)
     eased = (1 - np.cos(np.pi * along)) / 2
     for position, wire in enumerate(order):
-        sheet.line(start + (stop - start) * along, top + wire + (position - wire) * eased)
-        sheet.text(stop + 0.2, top + position, labels[position], 10, ha="left")
+        board.line(start + (stop - start) * along, top + wire + (position - wire) * eased)
+        board.text(stop + 0.2, top + position, labels[position], 10, ha="left")

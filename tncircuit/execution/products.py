@@ -59,7 +59,7 @@ def build_operands(
 def _operands(
     plan: StagePlan, structure: Structure, dtype: DTypeLike, values: Values
 ) -> list[Array]:
-    tensors = sweep.stage_tensors(plan, structure, values, dtype)
+    tensors = sweep.stage_tensors(plan.stages, structure, values, dtype)
     if plan.einsums is None:
         return sweep.step_operands(plan, tensors)
     stages = zip(tensors, plan.stages, strict=True)
@@ -77,7 +77,7 @@ def _for_jit(operand: Array) -> Array:
 
 
 def _run(plan: StagePlan, axis: int, operands: Sequence[Array], x: Array) -> Array:
-    x = do("moveaxis", x, axis, 0)
+    x = arrays.moved(x, axis, 0)
     if plan.einsums is None:
         layout = (PART, *plan.output_order, BATCH)
         steps = plan.steps + reorder(plan.layout, layout, plan.batch)
@@ -85,7 +85,7 @@ def _run(plan: StagePlan, axis: int, operands: Sequence[Array], x: Array) -> Arr
         result = _complex(parts.reshape(2, -1))
     else:
         result = run(plan.einsums, [x.reshape((2,) * plan.n_wires + (-1,)), *operands])
-    return do("moveaxis", result.reshape(x.shape), 0, axis)
+    return arrays.moved(result.reshape(x.shape), 0, axis)
 
 
 _run_compiled = jax.jit(_run, static_argnums=(0, 1))

@@ -30,16 +30,16 @@ _MOST_TRACED_NODES = 64
 
 
 def stage_tensors(
-    plan: StagePlan, structure: Structure, values: Values, dtype: DTypeLike
+    stages: Sequence[Stage], structure: Structure, values: Values, dtype: DTypeLike
 ) -> list[Array]:
     """Contract each stage's small network."""
     tensor_of = NodeTensors(structure, values, dtype)
-    is_long = sum(len(stage.nodes) for stage in plan.stages) > _MOST_TRACED_NODES
+    is_long = sum(len(stage.nodes) for stage in stages) > _MOST_TRACED_NODES
     # Unless a loop builds a diagonal table, XLA recomputes it for every entry of the state.
-    if tensor_of.backend == "jax" and (is_long or not all(stage.active for stage in plan.stages)):
-        return scanned_tensors(plan.stages, tensor_of)
+    if tensor_of.backend == "jax" and (is_long or not all(stage.active for stage in stages)):
+        return scanned_tensors(stages, tensor_of)
     tensors = (
-        run(stage_route(stage), [tensor_of(node) for node in stage.nodes]) for stage in plan.stages
+        run(stage_route(stage), [tensor_of(node) for node in stage.nodes]) for stage in stages
     )
     return [arrays.convert(tensor, tensor_of.backend, dtype) for tensor in tensors]
 

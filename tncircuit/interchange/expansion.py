@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tncircuit.description.expressions import Expression
-from tncircuit.description.gates import BasicGate, Diagonal, H
+from tncircuit.description.gates import U2, BasicGate, Diagonal, H
 from tncircuit.description.named_gates import Gate, named_gate
 from tncircuit.description.qiskit_expressions import from_qiskit_angle
 from tncircuit.interchange import definitions
@@ -87,7 +87,9 @@ class Expansion:
             inner = self._as_one(base, own[::-1], frozen)
             return None if inner is None else [inner]
 
-        if (frozen or not keeps_names) and (gates := under_controls(operation, wires, as_one)):
+        if (frozen or not keeps_names) and (
+            gates := under_controls(operation, wires, as_one, _flip)
+        ):
             return gates
         if is_approximate(operation) and (parts := exact_evolution(operation, wires, keeps_names)):
             return parts
@@ -142,6 +144,10 @@ class Expansion:
         if (key := (operation.name, *operation.params)) not in self._numbers:
             self._numbers[key] = pattern.numbers(_matrix(operation))
         return pattern.gate(self._numbers[key], wires, frozen)
+
+
+def _flip(wire: int) -> Gate:
+    return U2(wire, [[0, 1], [1, 0]], frozen=True)
 
 
 def does_nothing(operation: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tncircuit.description.gates import H
-from tncircuit.description.named_gates import Gate, controlled, named_gate
+from tncircuit.description.named_gates import Gate, X, controlled, named_gate
 from tncircuit.description.qiskit_expressions import from_qiskit_angle
 from tncircuit.description.standard import STANDARD
 from tncircuit.interchange.definitions import is_qiskits_own, is_standard
@@ -14,19 +14,22 @@ from tncircuit.interchange.definitions import is_qiskits_own, is_standard
 
 def as_named(operation: Any, wires: Sequence[int], frozen: bool) -> list[Gate] | None:
     """None, unless the operation is a standard gate with any controls."""
-    return under_controls(operation, wires, lambda base, own: _plain(base, own, frozen))
+    return under_controls(operation, wires, lambda base, own: _plain(base, own, frozen), X)
 
 
 def under_controls(
-    operation: Any, wires: Sequence[int], read: Callable[[Any, Sequence[int]], list[Gate] | None]
+    operation: Any,
+    wires: Sequence[int],
+    read: Callable[[Any, Sequence[int]], list[Gate] | None],
+    flip: Callable[[int], Gate],
 ) -> list[Gate] | None:
     """What `read` makes of the gate under all of an operation's controls, with those put back."""
     base, count, state = _controls_of(operation)
     if base is None or not count:
         return None if base is None else read(base, wires)
-    if (gates := under_controls(base, wires[count:], read)) is None:
+    if (gates := under_controls(base, wires[count:], read, flip)) is None:
         return None
-    flips = [named_gate("x", [wires[bit]]) for bit in range(count) if not state >> bit & 1]
+    flips = [flip(wires[bit]) for bit in range(count) if not state >> bit & 1]
     return [*flips, *(controlled(gate, wires[:count]) for gate in gates), *flips]
 
 

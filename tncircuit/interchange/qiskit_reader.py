@@ -29,14 +29,16 @@ class NotUnitary(ValueError):
         self.index = index
 
 
-def read_qiskit(circuit: Any, angles: bool, fixed: Collection[int] = ()) -> Imported:
+def read_qiskit(
+    circuit: Any, angles: bool, fixed: Collection[int] = (), undoes_layout: bool = True
+) -> Imported:
     """`fixed` are the indices of instructions whose numbers are no angles of the author's."""
     qiskit = import_extra("qiskit", "qiskit")
     if not isinstance(circuit, qiskit.QuantumCircuit):
         raise TypeError(f"from_qiskit takes a QuantumCircuit, got {type(circuit).__name__}")
     if circuit.num_qubits > MOST_WIRES:
         raise ValueError(f"{circuit.num_qubits} qubits are past the limit of {MOST_WIRES} wires")
-    wire_of, output_order = _placement(circuit)
+    wire_of, output_order = _placement(circuit, undoes_layout)
     expansion, steps = Expansion(angles, bool(circuit.parameters)), placed(circuit, wire_of)
     check_size(sum(expansion.survey(step).size for step, _ in steps if not does_nothing(step)))
     gates: list[Gate] = []
@@ -60,10 +62,10 @@ def read_qiskit(circuit: Any, angles: bool, fixed: Collection[int] = ()) -> Impo
     return Imported(circuit.num_qubits, [*gates, *expansion.phase_gates()], output_order)
 
 
-def _placement(circuit: Any) -> tuple[list[int], list[int]]:
+def _placement(circuit: Any, undoes_layout: bool) -> tuple[list[int], list[int]]:
     """The wire of each qubit, and the output order, which together undo a transpiler's layout."""
     every = list(range(circuit.num_qubits))
-    if circuit.layout is None:
+    if circuit.layout is None or not undoes_layout:
         return every, every
     wire_of = np.argsort(circuit.layout.initial_index_layout(filter_ancillas=False)).tolist()
     ends = circuit.layout.final_index_layout(filter_ancillas=False)

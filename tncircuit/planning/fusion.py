@@ -280,7 +280,8 @@ def _ordered(bundles: list[Bundle], caches: Sequence[Room]) -> list[Bundle]:
         return bundles
     room, pending, result = caches[0], bundles[::-1], []
     while pending:
-        group, passed, barrier, wires, hadamards = list[Bundle](), [], _Barrier(), set[int](), 0
+        group, passed = list[Bundle](), list[Bundle]()
+        barrier, wires, hadamards = _Barrier(), set[int](), 0
         while pending and len(passed) < _FAR and len(group) < room.bundles:
             bundle = pending.pop()
             wider, more = wires.union(bundle.targets), hadamards + (bundle.role == Role.HADAMARD)

@@ -35,7 +35,7 @@ class Planner(opt_einsum.paths.PathOptimizer):
         gates = list(_footprints(inputs, output))
         for index, role in enumerate(self.roles):
             gates[index] = gates[index]._replace(role=role)
-        waiting, path = list(range(len(inputs))), []
+        waiting, path = list(range(len(inputs))), list[tuple[int, ...]]()
 
         def product(*nodes: int) -> int:
             positions = sorted(bisect.bisect_left(waiting, node) for node in nodes)

@@ -144,7 +144,7 @@ class Query:
             "name fewer wires, or ask mps() for that of all the wires up to some cut",
         )
         if not wires:
-            return self.density_matrix(0, lambda density: 0 * density[..., 0, 0].real ** 2)
+            return self.density_matrix(0, lambda density: abs(density[..., 0, 0]) * 0)
         return self.density_matrix(wires, dense.entropy)
 
     def sample(self, given: Any, given_seed: Any) -> Array:

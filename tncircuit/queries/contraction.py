@@ -133,7 +133,7 @@ def _by_library(
 def _gathered(tensors: Sequence[Any], vector: Array) -> list[Array]:
     """Each live tensor with its numbers in place of their places."""
     return [
-        functools.reduce(lambda a, b: a * b, do("moveaxis", vector[tensor], 1, 0))
+        functools.reduce(lambda a, b: a * b, arrays.moved(vector[tensor], 1, 0))
         if arrays.dtype_of(tensor).kind == "i"
         else tensor
         for tensor in tensors

@@ -50,7 +50,7 @@ def density_matrix(states: Array, wires: Sequence[int]) -> Array:
     *batch, side, length = rows.shape
     run = min(length, max(side, _LONGEST_SUM))
     runs = rows.reshape(*batch, side, length // run, run).swapaxes(-2, -3)
-    return summed(do("moveaxis", product("matmul", runs, runs.conj().swapaxes(-1, -2)), -3, -1))
+    return summed(arrays.moved(product("matmul", runs, runs.conj().swapaxes(-1, -2)), -3, -1))
 
 
 def entropy(density: Array) -> Array:
@@ -67,7 +67,7 @@ def entropy_of(weights: Any) -> Array:
 def sample(state: Array, uniforms: Array) -> Array:
     """The bits of one basis state for each of `uniforms`, which lie in [0, 1)."""
     xp = jnp if arrays.is_traced(state) else np
-    squares = _squares(state if xp is jnp else arrays.to_numpy(state))
+    squares = _squares(arrays.detached(state) if xp is jnp else arrays.to_numpy(state))
     totals = jnp.cumsum(jnp.asarray(squares)) if xp is jnp else np.cumsum(squares, dtype=float)
     # Rounding must not carry a draw past the last state that can occur.
     levels = xp.minimum(totals[-1] * xp.asarray(uniforms), xp.nextafter(totals[-1], 0))

@@ -141,14 +141,14 @@ def _read(observable: Any, wires: tuple[int, ...]) -> Observable:
     if isinstance(observable, Mapping):
         terms = [_pauli_string(string, wires) for string in observable]
         return _sum(terms, _coefficients(list(observable.values())))
-    matrix, shape = _sparse(observable), (1 << len(wires),) * 2
-    matrix = _numeric(observable, "an observable") if matrix is None else matrix
+    sparse, shape = _sparse(observable), (1 << len(wires),) * 2
+    matrix: Any = _numeric(observable, "an observable") if sparse is None else sparse
     if tuple(matrix.shape) != shape:
         raise ValueError(
             f"an observable on {len(wires)} wires has shape {shape}, got {tuple(matrix.shape)}: "
             "pass the wires that it acts on"
         )
-    if hasattr(matrix, "tocoo") and len(wires) <= _FEW_WIRES:
+    if sparse is not None and len(wires) <= _FEW_WIRES:
         matrix = matrix.toarray()
     is_hermitian = not arrays.is_hidden(matrix) and _is_hermitian(matrix)
     return Observable([Monomial((Local(wires, matrix),))], np.ones(1), is_hermitian)

@@ -131,3 +131,18 @@ def test_the_graph_shows_hyper_edges():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         tn.qft(2).draw(**options)
+
+
+@pytest.mark.parametrize(
+    "name", [r"$\theta_1$", r"$\alpha\beta\gamma\delta$", "a_long_name_{12}", r"$\oops$"]
+)
+def test_a_name_fits_its_box(name):
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    figure = tn.Circuit(1, [tn.RZ(0, 2 * tn.Parameter(name))]).draw(legend=False)
+    figure.draw(renderer := FigureCanvasAgg(figure).get_renderer())
+    (note,), (box,) = (
+        [t for t in figure.axes[0].texts if name in t.get_text()],
+        figure.axes[0].patches,
+    )
+    assert note.get_window_extent(renderer).width < box.get_window_extent(renderer).width

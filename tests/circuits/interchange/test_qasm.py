@@ -249,3 +249,14 @@ def test_includes_come_from_the_files_own_folder(tmp_path, monkeypatch, name, me
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ValueError, match=f"main.qasm: .*line 5: .*{message}"):
         tn.load("own/main.qasm")
+
+
+def test_a_fraction_of_whole_numbers_is_never_dropped_in_silence():
+    def read(body):
+        return tn.from_qasm(f'OPENQASM 3; include "stdgates.inc"; qubit q; {body}').matrix()
+
+    assert_allclose(read("pow(1/2) @ x q;"), read("sx q;"), atol=1e-12)
+    assert_allclose(read("pow(-1/2) @ z q;"), read("sdg q;"), atol=1e-12)
+    for body in ("rx(3/4*pi) q;", "int n = 1; pow(n/2) @ x q;"):
+        with pytest.warns(UserWarning, match="line 1 divides whole numbers"):
+            assert_allclose(read(body), np.eye(2), atol=1e-12)

@@ -258,3 +258,17 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit", None)
     with pytest.raises(ImportError, match=r"tncircuit\[qiskit\]"):
         tn.qft(2).to_qasm()
+
+
+@pytest.mark.parametrize("angles", [False, True])
+def test_a_gate_with_many_controls_stays_one(angles):
+    source = QuantumCircuit(7)
+    source.mcp(0.7, [0, 1, 2], 3)
+    source.mcx([6, 0, 1, 2, 5, 4], 3)
+    source.append(library.RYGate(0.3).control(3, annotated=True), [4, 2, 0, 1])
+    circuit = tn.from_qiskit(source, angles=angles)
+    assert len(circuit.gates) == 3
+    assert_allclose(circuit.matrix(), matrix_of(source), atol=1e-10)
+    wide = QuantumCircuit(40)
+    wide.mcx(list(range(39)), 39)
+    assert len(tn.from_qiskit(wide, angles=angles).gates) == 1

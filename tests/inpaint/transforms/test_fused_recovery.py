@@ -132,3 +132,13 @@ def test_circuits_must_fit_the_matrix():
     circuits, matrix = [tn.qft(4).prepare(16)] * 4, jnp.ones((16, 8))
     with pytest.raises(ValueError, match="do not fit a matrix of shape"):
         tn.PreparedCircuit.fuse_thresholding(None, circuits, matrix, matrix > 0, 1, 1, 0.0)
+
+
+def test_the_loop_that_is_given_is_the_loop_that_runs(kernel):
+    circuits, matrix = [tn.qft(4).prepare(16)] * 4, jnp.ones((16, 16))
+
+    def scaled(circuits, matrix, known, k, steps):
+        return matrix * k * steps
+
+    found = tn.PreparedCircuit.fuse_thresholding(scaled, circuits, matrix, matrix > 0, 2, 3, 0.0)
+    assert_array_equal(found, 6 * matrix)

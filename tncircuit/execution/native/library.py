@@ -67,12 +67,17 @@ class Kernel:
         results = [np.empty(output.shape, output.dtype) for output in outputs]
         words = np.ascontiguousarray(request, np.int64)
         arrays = [*(np.require(array, None, ["C", "A"]) for array in inputs), *results]
-        spans = (_Span * len(arrays))(*(_Span(array.ctypes.data, array.nbytes) for array in arrays))
         message = ctypes.create_string_buffer(_MESSAGE_BYTES)
-        name, counts = self.instruction_set.encode(), (len(inputs), len(results))
-        work = functools.partial(
-            _library().tn_call, name, words.ctypes.data, words.size, spans, *counts, message
-        )
+
+        def work() -> int:
+            spans = (_Span * len(arrays))(
+                *(_Span(each.ctypes.data, each.nbytes) for each in arrays)
+            )
+            name, counts = self.instruction_set.encode(), (len(inputs), len(results))
+            return int(
+                _library().tn_call(name, words.ctypes.data, words.size, spans, *counts, message)
+            )
+
         is_long = words.size * max(array.nbytes for array in arrays) > _LONG_CALL
         is_main = threading.current_thread() is threading.main_thread()
         if status := _interruptibly(work) if is_long and is_main else work():
@@ -159,7 +164,6 @@ def _warn_once(reason: str) -> None:
 def _interruptibly(work: Callable[[], int]) -> int:
     """Python heeds a signal only between its own steps, so another thread does the work."""
     stop = ctypes.c_int(0)
-    # Leaving waits for that thread, which must be done with the arrays before they are freed.
     with ThreadPoolExecutor(
         1, initializer=_library().tn_stop_on, initargs=(ctypes.byref(stop),)
     ) as pool:

@@ -163,19 +163,27 @@ class Batch {
   // `order[i]`, or without an order with vector i. A `sign` of -1 conjugates.
   void gather(const T* rows, const Index* order, Index size, T sign, int used, T* vectors) const {
     if (used < lanes_) std::fill_n(vectors, reals(size), 0);
-    for (int lane = 0; lane < used; ++lane) {
-      for (Index i = 0; i < size; ++i, rows += 2) {
-        T* to = vectors + reals(order ? order[i] : i) + lane;
-        to[0] = rows[0], to[lanes_] = sign * rows[1];
+    Index i = 0;
+    for (; !order && sign == 1 && used == lanes_ && 2 * i + lanes_ <= 2 * size; i += lanes_ / 2)
+      loops_.turn(rows + 2 * i, 2 * size, 1, vectors + reals(i), lanes_);
+    for (; i < size; ++i) {
+      T* to = vectors + reals(order ? order[i] : i);
+      for (int lane = 0; lane < used; ++lane) {
+        const T* from = rows + 2 * (lane * size + i);
+        to[lane] = from[0], to[lanes_ + lane] = sign * from[1];
       }
     }
   }
 
   void store(const T* vectors, const Index* order, Index size, T sign, int used, T* rows) const {
-    for (int lane = 0; lane < used; ++lane) {
-      for (Index i = 0; i < size; ++i, rows += 2) {
-        const T* from = vectors + reals(order ? order[i] : i) + lane;
-        rows[0] = from[0], rows[1] = sign * from[lanes_];
+    Index i = 0;
+    for (; !order && used == lanes_ && 2 * i + lanes_ <= 2 * size; i += lanes_ / 2)
+      loops_.turn(vectors + reals(i), lanes_, sign, rows + 2 * i, 2 * size);
+    for (; i < size; ++i) {
+      const T* from = vectors + reals(order ? order[i] : i);
+      for (int lane = 0; lane < used; ++lane) {
+        T* to = rows + 2 * (lane * size + i);
+        to[0] = from[lane], to[1] = sign * from[lanes_ + lane];
       }
     }
   }

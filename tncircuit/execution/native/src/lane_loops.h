@@ -85,5 +85,13 @@ void move_back(const Move* first, const Move* end, const Real* slots, const Real
   }
 }
 
+void turn(const Real* from, Index from_pitch, Real sign, Real* to, Index to_pitch) {
+  Vector rows[kLanes];
+  TN_UNROLL for (int i = 0; i < kLanes; ++i) rows[i] =
+      read(from + i * from_pitch) * (i % 2 ? sign : 1);
+  transpose(rows);
+  TN_UNROLL for (int i = 0; i < kLanes; ++i) write(to + i * to_pitch, rows[i]);
+}
+
 }  // namespace
 }  // namespace tn

@@ -42,8 +42,8 @@ constexpr void enter_paulis(Loops<Real>& loops, std::integer_sequence<int, kFlip
 
 // Evaluated by the compiler: no code of this file may run before the processor has been checked.
 constexpr Loops<Real> all_loops() {
-  Loops<Real> loops = {kLanes, {},      {},      {},       load, store,     tally, keep,
-                       widen,  restore, release, saturate, move, move_back, {},    {}};
+  Loops<Real> loops = {kLanes,  {},      {},       {},   load,      store, tally, keep, widen,
+                       restore, release, saturate, move, move_back, turn,  {},    {}};
   enter_paulis(loops, std::make_integer_sequence<int, kLanes>{});
   enter<Kind::kDiagonal, 0>(loops);
   enter<Kind::kDiagonal, 2>(loops);

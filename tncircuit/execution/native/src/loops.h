@@ -150,6 +150,9 @@ struct Loops {
   void (*move_back)(const Move* first, const Move* end, const T* slots, const T* tape, T* cotangent,
                     T* sums);
 
+  // Transposes a square of numbers, whose rows lie at these pitches. Odd rows take the `sign`.
+  void (*turn)(const T* from, Index from_pitch, T sign, T* to, Index to_pitch);
+
   // Both read the image of `state` from `first` to `end`, and are chosen by the flips in a vector.
   double (*overlap[kMostLanes])(Pauli, const T* state, Index first, Index end);
   void (*add_image[kMostLanes])(Pauli, T weight, const T* state, Index first, Index end, T* sum);

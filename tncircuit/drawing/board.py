@@ -32,7 +32,7 @@ class _InlineFigure(Figure):
         return buffer.getvalue()
 
 
-class Sheet:
+class Board:
     """Axes in which one unit is the distance between wires, and y runs down."""
 
     def __init__(

@@ -1,0 +1,154 @@
+"""Circuits inside PyTorch's modules and transformations."""
+
+import copy
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import tncircuit as tn
+from tncircuit.execution.native.library import Kernel
+
+torch = pytest.importorskip("torch", reason="needs the torch extra")
+
+H, EMPTY = tn.Circuit(1, [tn.H(0)]), tn.Circuit(1)
+
+# In each, <Z> is the cosine of the one entry of `p`.
+BUILDERS = {
+    "an entry": lambda p: tn.Circuit(1, [tn.RY(0, p[0])]),
+    "a list": lambda p: H @ tn.Circuit(1, [tn.Diagonal([0], [0, p[0]])]) @ H,
+    "bound": lambda p: tn.Circuit(1, [tn.RX(0, "t[0]")]).bind({"t": p}),
+    "set": lambda p: tn.Circuit(1, [tn.RY(0, 0.0)]).with_parameters({"angles": p}).adjoint(),
+    "composed": lambda p: EMPTY @ tn.Circuit(1, [tn.RY(0, p[0])]).adjoint() @ EMPTY,
+    "rebuilt": lambda p: tn.Circuit(1, tn.Circuit(1, [tn.PauliRotation("Y", 0, p[0])]).gates),
+}
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_a_circuit_follows_its_parameter(name):
+    parameter = torch.nn.Parameter(torch.tensor([0.5]))
+    circuit, optimizer, angle = BUILDERS[name](parameter), torch.optim.SGD([parameter], 0.3), 0.5
+    for _ in range(4):
+        optimizer.zero_grad()
+        circuit.expectation("Z").backward()
+        optimizer.step()
+        angle += 0.3 * np.sin(angle)
+    assert_allclose(
+        [parameter.item(), circuit.expectation("Z").item()], [angle, np.cos(angle)], atol=1e-5
+    )
+
+
+def test_a_followed_matrix_its_adjoint_and_its_file(tmp_path):
+    matrix = torch.nn.Parameter(torch.eye(2, dtype=torch.complex128))
+    inverse, turn = tn.Circuit(1, [tn.U2(0, matrix)]).adjoint(), np.array([[0, 1j], [1, 0]])
+    with torch.no_grad():
+        matrix.copy_(torch.tensor(turn))
+    inverse.save(tmp_path / "now.npz")
+    for found in (inverse.matrix().detach(), tn.load(tmp_path / "now.npz").matrix()):
+        assert_allclose(found, turn.conj().T, atol=1e-12)
+
+
+def test_a_plain_tensor_is_copied():
+    buffer = torch.zeros(1)
+    circuit = tn.Circuit(1, [tn.RY(0, buffer[0])])
+    buffer += 1
+    assert circuit.expectation("Z").item() == pytest.approx(1)
+
+
+class Layer(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.angle = torch.nn.Parameter(torch.tensor(0.3))
+        self.circuit = tn.Circuit(2, [tn.RY(0, "x"), tn.RY(0, self.angle), tn.CNOT(0, 1)])
+
+    def forward(self, inputs):
+        return torch.vmap(lambda x: self.circuit.bind({"x": x}).expectation("IZ"))(inputs)
+
+
+def test_a_module_is_copied_loaded_and_widened():
+    layer, x = Layer(), torch.linspace(0, 1, 5)
+    other = copy.deepcopy(layer).double()
+    other.load_state_dict({"angle": torch.tensor(1.0)})
+    assert_allclose(layer(x).detach(), np.cos(x.numpy() + 0.3), atol=1e-6)
+    assert_allclose(other(x.double()).detach(), np.cos(x.double().numpy() + 1), atol=1e-12)
+
+
+@pytest.mark.parametrize("mode", ["compile", "autocast"])
+@pytest.mark.parametrize("setting", ["auto", "off"])
+def test_a_module_under(mode, setting, monkeypatch):
+    monkeypatch.setenv("TNCIRCUIT_KERNEL", setting)
+    layer, x, circuit = Layer(), torch.linspace(0, 1, 256), tn.qft(8)
+
+    def model(x):
+        built = tn.Circuit(1, [tn.RX(0, 2 * layer.angle)]).expectation("Z")
+        return layer(x).sum() + built, circuit.apply(x)
+
+    with torch.autocast("cpu", enabled=mode == "autocast"):
+        total, spectrum = (
+            torch.compile(model, backend="aot_eager") if mode == "compile" else model
+        )(x)
+    total.backward()
+    assert layer.angle.grad.item() == pytest.approx(
+        -np.sin(x.numpy() + 0.3).sum() - 2 * np.sin(0.6), rel=1e-5
+    )
+    assert_allclose(spectrum, np.fft.ifft(x.numpy(), norm="ortho"), atol=1e-5)
+
+
+def test_half_precision_angles_are_widened():
+    angle = torch.tensor(0.5, dtype=torch.bfloat16, requires_grad=True)
+    mean = tn.Circuit(1, [tn.RY(0, angle)]).expectation("Z")
+    assert mean.dtype == torch.float32 and mean.item() == pytest.approx(np.cos(0.5), abs=1e-6)
+
+
+def test_containers_of_parameters():
+    circuit = tn.Circuit(1, [tn.RY(0, 0.3), tn.RY(0, "t[0]")]).bind({"t": [0.0]})
+    held = torch.nn.ParameterDict({k: torch.tensor(v) for k, v in circuit.parameters.items()})
+    listed = torch.nn.ParameterList([torch.tensor(0.2, dtype=torch.float64)])
+    circuit.with_parameters(held).bind({"t": listed}).expectation("Z").backward()
+    assert_allclose([held["angles"].grad.item(), listed[0].grad.item()], -np.sin(0.5))
+
+
+def test_every_order_of_forward_and_reverse_mode():
+    def mean(angle):
+        return tn.Circuit(2, [tn.RY(0, angle), tn.CNOT(0, 1)]).expectation("IZ")
+
+    modes, angle = (torch.func.jacfwd, torch.func.jacrev), torch.tensor(0.7, dtype=torch.float64)
+    for outer in modes:
+        for inner in modes:
+            assert outer(inner(mean))(angle).item() == pytest.approx(-np.cos(0.7))
+            assert outer(inner(modes[1](mean)))(angle).item() == pytest.approx(np.sin(0.7))
+    with torch.autograd.forward_ad.dual_level():
+        dual = mean(torch.autograd.forward_ad.make_dual(angle, torch.ones_like(angle)))
+        assert torch.autograd.forward_ad.unpack_dual(dual).tangent.item() == pytest.approx(
+            -np.sin(0.7)
+        )
+
+
+def test_autograd_agrees_with_differences_in_matrices_and_states():
+    circuit = tn.qft(2, "rotations")
+    leaves = [torch.tensor(p, requires_grad=True) for p in circuit.parameters.values()]
+    states = torch.randn(3, 4, dtype=torch.complex128, generator=torch.manual_seed(0))
+
+    def image(phases, rotations, states):
+        return circuit.with_parameters({"phases": phases, "rotations": rotations}).apply(states)
+
+    for x in (states, states.real.clone()):
+        assert torch.autograd.gradcheck(image, [*leaves, x.requires_grad_()], fast_mode=True)
+        assert torch.autograd.gradgradcheck(image, [*leaves, x], fast_mode=True)
+
+
+def test_vmap_over_states_bits_and_samples():
+    assert_allclose(
+        torch.vmap(tn.qft(2).apply)(torch.eye(4)), np.fft.ifft(np.eye(4), norm="ortho"), atol=1e-6
+    )
+    flipped, bits = tn.Circuit(2, [tn.X(0)]), torch.tensor([[1, 0], [0, 1], [2, 0]])
+    assert_allclose(torch.vmap(flipped.amplitude)(bits), [1, 0, np.nan])
+    shots = torch.vmap(lambda t: tn.Circuit(1, [tn.RX(0, t)]).sample(3))(torch.tensor([0, np.pi]))
+    assert shots.tolist() == [[[0]] * 3, [[1]] * 3]
+
+
+def test_a_minibatch_and_its_gradient_take_four_calls_of_the_kernel(kernel, monkeypatch):
+    calls, call = [], Kernel.call
+    monkeypatch.setattr(Kernel, "call", lambda *given: calls.append(None) or call(*given))
+    Layer()(torch.linspace(0, 1, 100)).sum().backward()
+    assert len(calls) == 4

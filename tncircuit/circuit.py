@@ -100,6 +100,10 @@ class Circuit:
             lowered = lower(structure, numbers)
             if not arrays.live_backend(numbers):
                 vars(self)["_lowered"] = lowered
+            else:
+                # JAX remembers a constant's precision by its identity, across `enable_x64`.
+                pools = (p.view() if isinstance(p, np.ndarray) else p for p in lowered[1])
+                lowered = lowered[0], Values(*pools)
         return lowered[0], lowered[1], self._operands
 
     @property

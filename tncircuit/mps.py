@@ -50,8 +50,8 @@ class MatrixProductState:
         structure, values = lower(with_real_swaps(source), given)
         self._library, self._dtype = choose_backend(None, [], values), values.dtype
         check_unitary(values := Values(*map(arrays.to_numpy, values)))
-        self._quimbs, self._fidelity = evolved(structure, values, start, max_bond, cutoff)
-        self._chain = Chain(_sites(self._quimbs))
+        self._quimbs, sites, self._fidelity = evolved(structure, values, start, max_bond, cutoff)
+        self._chain = Chain(sites)
         if 1 - self._fidelity > _QUIET_LOSS:
             remedy = "raise max_bond" if self.bond == max_bond else "lower cutoff"
             warnings.warn(
@@ -76,7 +76,9 @@ class MatrixProductState:
 
     def to_quimb(self) -> "qtn.MatrixProductState":
         """A copy, of unit norm, with wire i at site i."""
-        return self._quimbs.copy(deep=True)
+        copy = self._quimbs.copy(deep=True)
+        copy.permute_arrays("lrp")
+        return copy
 
     def state(self, *, backend: str | None = None) -> Result:
         return self._result(self._chain.state(), backend)
@@ -144,11 +146,3 @@ def _check_options(max_bond: Any, cutoff: Any, start: Any, n_wires: int) -> None
     if not isinstance(start, str):
         raise TypeError("mps() starts from a string of bits: prepare any other state with gates")
     arguments.read_bits(start, n_wires)
-
-
-def _sites(chain: "qtn.MatrixProductState") -> list[Any]:
-    """The ends get the bonds of size 1 that quimb leaves out."""
-    sites = [np.asarray(chain[index].data) for index in range(chain.L)]
-    sites[0] = sites[0][None]
-    sites[-1] = sites[-1].reshape(-1, 1, 2)
-    return sites

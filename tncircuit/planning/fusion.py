@@ -258,7 +258,8 @@ def _run_from(bundles: Sequence[Bundle], costs: Costs) -> tuple[list[Bundle], li
     early, members, barrier = [], [first], _Barrier()
     mixed, wires = set(first.targets), {*first.targets, *first.controls}
     for bundle in bundles[1:]:
-        if bundle.role != Role.ALONE and barrier.lets_through(bundle):
+        may_join = len(kept) < width or kept.issuperset(bundle.targets)
+        if may_join and bundle.role != Role.ALONE and barrier.lets_through(bundle):
             wider, more = wires.union(bundle.targets, bundle.controls), kept.union(bundle.targets)
             is_small = len(wider - more) <= costs.most_controls[min(len(more), width)]
             if len(more) <= width and (wider == wires or (is_small and bundle.targets)):

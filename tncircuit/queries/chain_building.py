@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from tncircuit.description.structure import Slot, Structure, Values
 from tncircuit.execution.sweep import stage_tensors
 from tncircuit.planning.fusion import Costs
 from tncircuit.planning.planner import gate_path
 from tncircuit.planning.stages import Stage, stages_along
+from tncircuit.queries.chain_updates import Updates
 
 Tensor = NDArray[Any]
 
@@ -22,6 +24,9 @@ _COSTS = Costs(by_width=(1, 1, 1), hadamard=1, most_controls=(2, 1, 0))
 
 # Singular values of a gate, relative to its largest, that are only rounding.
 _ROUNDING = 1e-14
+
+# Up to this bond, BLAS's threads make decompositions slower.
+_THREADED_BOND = 256
 
 
 def with_real_swaps(source: Structure) -> Structure:
@@ -37,35 +42,32 @@ def with_real_swaps(source: Structure) -> Structure:
 
 def evolved(
     structure: Structure, values: Values, start: str, max_bond: int | None, cutoff: float
-) -> tuple[qtn.MatrixProductState, float]:
-    """The state with output bit i at site i, and the share of its weight that was kept."""
+) -> tuple[qtn.MatrixProductState, list[Tensor], float]:
+    """The state with output bit i at site i, its arrays, and the share of its weight kept."""
     order = structure.output_order
-    site_of = {wire: site for site, wire in enumerate(order)}
+    place = {wire: site for site, wire in enumerate(order)}
     stages = stages_along(gate_path(structure.n_wires, structure.slots, _COSTS), structure)
     tensors = stage_tensors(stages, structure, values, np.complex128)
     chain = qtn.MPS_computational_state("".join(start[wire] for wire in order), dtype="complex128")
-    info: dict[str, Any] = {"cur_orthog": (0, 0)}
-    limits = {"max_bond": max_bond, "cutoff": cutoff, "cutoff_mode": "rsum2"}
-    sites = [[site_of[w] for w in (*s.conditions, *s.controls, *s.active)] for s in stages]
-    for index, goes_right in _in_sweeps(sites):
-        stage, where, tensor = stages[index], sites[index], np.asarray(tensors[index])
-        if len(where) < 2:
-            matrix = _matrix(stage, tensor) if where else tensor * np.eye(2)
-            chain.gate_(matrix, where[0] if where else 0, contract=True)
-        elif max(where) - min(where) == 1:
-            centre = max(where) if goes_right else min(where)
-            chain.canonicalize_((min(where), max(where)), info=info)
-            absorb = "right" if centre == where[1] else "left"
-            chain.gate_split_(_matrix(stage, tensor), tuple(where), absorb=absorb, **limits)
-            info["cur_orthog"] = centre, centre
-        else:
-            operator = _operator(stage, tensor, where, structure.n_wires)
-            chain.gate_with_submpo_(operator, info=info, inplace_mpo=True, **limits)
-    chain.canonicalize_(0, info=info)
-    norm = float(chain[0].norm())
-    chain[0].modify(data=chain[0].data / norm)
-    chain.permute_arrays("lrp")
-    return chain, min(norm**2, 1.0)
+    updates = Updates(chain, max_bond, cutoff)
+    sites = [[place[w] for w in (*s.conditions, *s.controls, *s.active)] for s in stages]
+    with threadpool_limits(1 if (max_bond or 0) <= _THREADED_BOND else None, "blas"):
+        for index, goes_right in _in_sweeps(sites):
+            stage, where, tensor = stages[index], sites[index], np.asarray(tensors[index])
+            if len(where) < 2:
+                updates.on_one(_matrix(stage, tensor) if where else tensor * np.eye(2), *where)
+            elif max(where) - min(where) == 1:
+                updates.on_neighbours(_matrix(stage, tensor), where, goes_right)
+            else:
+                updates.on_any(_operator(stage, tensor, where, structure.n_wires), where)
+        updates.centre_on(0, 0)
+    norm = float(np.linalg.norm(updates.sites[0]))
+    updates.on_one(np.eye(2) / norm)
+    return (
+        updates.synchronised(),
+        [site.swapaxes(1, 2) for site in updates.sites],
+        min(norm**2, 1.0),
+    )
 
 
 def _in_sweeps(sites: Sequence[Sequence[int]]) -> Iterator[tuple[int, bool]]:

@@ -36,6 +36,12 @@ def test_version_1_of_circuits_and_transforms():
         assert_allclose(circuit.matrix(), tn.Circuit(2, GATES, output_order=[1, 0]).matrix())
 
 
+def test_version_3_of_circuits():
+    turn, shift = tn.load(FOLDER / "circuit-3.npz").gates
+    assert (turn, shift.wires) == (tn.PauliRotation("XZY", [2, 0, 1], 0.4), (0, 2, 1))
+    assert_allclose(shift.gate.matrix, np.eye(4)[[1, 2, 3, 0]], atol=1e-12)
+
+
 def test_version_1_of_tile_models():
     image = np.arange(16.0).reshape(4, 4) ** 2
     image[1, 1:3] = np.nan

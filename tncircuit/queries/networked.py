@@ -155,4 +155,5 @@ class NetworkedState:
         if self.is_literal:
             terms = [Term(i, tensor[None] if is_live(tensor) else tensor) for i, tensor in terms]
             return self.search.routed(Network(terms, output), may_simplify=False)
-        return self.search.routed(tidied(network))
+        is_compiled = any(is_live(term.tensor) for term in terms)
+        return (self.search.routed_alike if is_compiled else self.search.routed)(tidied(network))

@@ -2,13 +2,15 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
 from tncircuit.execution.native.library import Kernel
 from tncircuit.memory import format_bytes
 from tncircuit.planning.paths import Optimizer, Route
 from tncircuit.queries import routes
+from tncircuit.queries.likeness import Likeness, likeness
 from tncircuit.queries.networks import Network
 from tncircuit.queries.operations import is_live
 from tncircuit.queries.routes import MOST_SEARCH, MOST_WORK
@@ -50,6 +52,7 @@ class Search:
     planned: int = 0
     # Whether the last network was too large for a full search.
     was_hurried: bool = False
+    _known: dict[Hashable, tuple[Likeness, Routed]] = field(default_factory=dict)
 
     def spend(self, cost: float) -> None:
         self.budget -= cost
@@ -88,6 +91,19 @@ class Search:
         route = routed.route
         is_small = route.products <= min(_SMALL_STEP * len(route.steps), self.limit)
         return bool(self.kernel) and is_small and not route.sliced and routed.is_live
+
+    def routed_alike(self, network: Network) -> Routed:
+        """As `routed`, but written as an earlier network of its shape if there is one."""
+        own = likeness(network)
+        if own.key in self._known:
+            other, (theirs, route) = self._known[own.key]
+            self.planned += route.products
+            self.spend(route.products)
+            return Routed(own.written_as(network, other, theirs), route)
+        # What quimb makes of a network depends on its numbers, and so serves no other.
+        if (found := self.routed(network)).network is network:
+            self._known[own.key] = own, found
+        return found
 
     def routed(self, network: Network, batch: int = 1, may_simplify: bool = True) -> Routed:
         """How to contract a network, whose tensors may hold a `batch` of values."""

@@ -12,7 +12,7 @@ from qiskit.synthesis import multiplier_cumulative_h18
 import tncircuit as tn
 from tests.circuits.reference import circuits, random_circuit, random_states, seeds, state_of
 from tncircuit.execution import einsums
-from tncircuit.queries import answers, search
+from tncircuit.queries import answers, contraction, search
 
 
 @pytest.fixture
@@ -171,3 +171,23 @@ def test_the_cheaper_way_is_taken(monkeypatch):
     assert tn.qft(24).expectation("X", 3) == pytest.approx(1)
     random_circuit(0, 15, 600).amplitude("0" * 15)
     assert states == [15]
+
+
+@pytest.mark.usefixtures("without_kernel")
+def test_light_cones_of_one_shape_run_as_one_batch(monkeypatch):
+    rng, batches, run = np.random.default_rng(0), [], contraction.run
+    monkeypatch.setattr(contraction, "run", lambda *given: batches.append(None) or run(*given))
+    ring = rng.permutation(40).tolist()
+    edges = [(ring[i], ring[i - 1])[:: rng.choice([1, -1])] for i in rng.permutation(40)]
+    gates = [*map(tn.H, range(40)), *(tn.RZZ(*edge, 0.0) for edge in edges)]
+    circuit, angles = (
+        tn.Circuit(40, gates + [tn.RX(w, 0.0) for w in range(40)]),
+        rng.normal(size=80),
+    )
+
+    def means(angles):
+        return circuit.with_parameters({"angles": angles}).expectation([("ZZ", e) for e in edges])
+
+    found = jax.jit(means)(angles)
+    assert len(batches) == 1
+    assert_allclose(found, means(angles), atol=1e-5)

@@ -147,11 +147,16 @@ def convert(array: Any, backend: str, dtype: DTypeLike) -> Array:
     return array.to(getattr(torch, np.dtype(dtype).name))
 
 
+def transposed(array: Array, axes: tuple[int, ...]) -> Array:
+    """PyTorch refuses to transpose a scalar."""
+    return autoray.do("transpose", array, axes) if axes else array
+
+
 def moved(array: Array, source: int, target: int) -> Array:
     """`moveaxis`, which PyTorch cannot map over a batch under that name."""
     axes = list(range(array.ndim))
     axes.insert(target % array.ndim, axes.pop(source))
-    return autoray.do("transpose", array, tuple(axes))
+    return transposed(array, tuple(axes))
 
 
 def summed(array: Array) -> Array:

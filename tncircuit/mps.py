@@ -50,6 +50,8 @@ class MatrixProductState:
         structure, values = lower(with_real_swaps(source), given)
         self._library, self._dtype = choose_backend(None, [], values), values.dtype
         check_unitary(values := Values(*map(arrays.to_numpy, values)))
+        # Rounding to single precision would otherwise count as truncation.
+        values = Values(*(_polar(pool) if pool.ndim == 3 else pool for pool in values))
         self._quimbs, sites, self._fidelity = evolved(structure, values, start, max_bond, cutoff)
         self._chain = Chain(sites)
         if 1 - self._fidelity > _QUIET_LOSS:
@@ -134,6 +136,11 @@ class MatrixProductState:
         kinds = {"c": self._dtype, "f": arrays.real_dtype(self._dtype), "i": np.dtype(np.int32)}
         with precision_scope(library, self._dtype, []):
             return cast(Result, arrays.convert(value, library, kinds[value.dtype.kind])[()])
+
+
+def _polar(matrices: Any) -> Any:
+    left, _, right = np.linalg.svd(matrices.astype(complex))
+    return left @ right
 
 
 def _check_options(max_bond: Any, cutoff: Any, start: Any, n_wires: int) -> None:

@@ -152,3 +152,34 @@ def test_a_minibatch_and_its_gradient_take_four_calls_of_the_kernel(kernel, monk
     monkeypatch.setattr(Kernel, "call", lambda *given: calls.append(None) or call(*given))
     Layer()(torch.linspace(0, 1, 100)).sum().backward()
     assert len(calls) == 4
+
+
+def test_the_parameters_that_a_circuit_gives_are_plain_tensors():
+    weight = torch.nn.Parameter(torch.tensor(0.3))
+    circuit = tn.Circuit(1, [tn.RY(0, weight)])
+    with torch.no_grad():
+        best = circuit.parameters
+        weight += 1
+    best["angles"].requires_grad_()
+    (mean := circuit.with_parameters(best).expectation("Z")).backward()
+    assert_allclose(
+        [mean.item(), best["angles"].grad.item()], [np.cos(0.3), -np.sin(0.3)], atol=1e-6
+    )
+
+
+def test_gates_hold_their_own_entries_among_several_sources():
+    first, second = (torch.nn.Parameter(torch.tensor(x)) for x in ([0.1, 0.2, 0.3], 0.4))
+    gates = [tn.RX(0, 0.7), tn.RY(0, second), tn.RZ(0, first[2]), tn.Diagonal([0], first[:2])]
+    circuit = tn.Circuit(1, tn.Circuit(1, gates).adjoint().gates)
+    with torch.no_grad():
+        first *= 2
+    diagonal, *turns = circuit.gates
+    found = [*diagonal.phases.tolist(), *(turn.angle.item() for turn in turns)]
+    assert_allclose(found, [-0.2, -0.4, -0.6, -0.4, -0.7], atol=1e-6)
+
+
+@pytest.mark.usefixtures("without_kernel")
+def test_a_trained_phase_under_many_controls():
+    phase = tn.NamedGate("global_phase", [], torch.tensor(0.3, requires_grad=True))
+    state = tn.Circuit(6, [*map(tn.H, range(6)), tn.Controlled(phase, range(6))]).state()
+    assert_allclose(8 * state.detach()[-2:], [1, np.exp(0.3j)], atol=1e-6)

@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from tncircuit.arrays import Array
 
 _CONJUGATED, _NEGATED, _PLACE = 1, 2, 4
 
-# A tensor that was read for a gate, or for a user, says under this name how to read it again.
+# A gate's tensor says under this name how to read it again.
 _ORIGIN = "tncircuit_origin"
 
 
@@ -43,15 +44,34 @@ class Followed:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        first = next(each for each in self.sources if arrays.backend_of(each) == "torch")
         kind = arrays.complex_dtype if self.is_complex else arrays.real_dtype
-        return kind(arrays.dtype_of(first))
+        return kind(arrays.dtype_of(self.sources[self._first_tensor]))
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def __getitem__(self, index: Any) -> "Followed":
-        return replace(self, codes=np.asarray(self.codes[index]))
+        codes = np.asarray(self.codes[index])
+        # Only the sources in use stay, or each gate of a circuit would read them all.
+        used = np.unique(owners := self.owners(codes))
+        if not any(arrays.backend_of(self.sources[i]) == "torch" for i in used):
+            used = np.union1d(used, self._first_tensor)
+        ends = self.starts[used + 1]
+        shifts = (ends - self.starts[used]).cumsum() - ends
+        codes = np.asarray(codes + _PLACE * shifts[np.searchsorted(used, owners)])
+        return Followed((*(self.sources[i] for i in used),), codes, self.is_complex)
+
+    @cached_property
+    def starts(self) -> NDArray[np.intp]:
+        """The place of each source's first entry, and of the end."""
+        return np.cumsum([0, *(math.prod(source.shape) for source in self.sources)])
+
+    def owners(self, codes: NDArray[np.intp]) -> Any:
+        return np.searchsorted(self.starts, codes // _PLACE, "right") - 1
+
+    @cached_property
+    def _first_tensor(self) -> int:
+        return next(i for i, each in enumerate(self.sources) if arrays.backend_of(each) == "torch")
 
     def reshape(self, *shape: Any) -> "Followed":
         return replace(self, codes=self.codes.reshape(*shape))
@@ -76,7 +96,6 @@ class Followed:
         for flag, changed in ((_NEGATED, torch.neg), (_CONJUGATED, torch.conj)):
             if (flags := np.asarray(self.codes & flag > 0)).any():
                 result = torch.where(torch.from_numpy(flags), changed(result), result)
-        setattr(result, _ORIGIN, self)
         return result
 
 
@@ -93,8 +112,15 @@ def followed(array: Any) -> Any:
 
 def present(array: Any) -> Any:
     """The array at the present values of all that it follows."""
-    origin = getattr(array, _ORIGIN, array)
-    return origin.read() if isinstance(origin, Followed) else array
+    return array.read() if isinstance(array, Followed) else array
+
+
+def for_gate(array: Any) -> Any:
+    """As `present`, but a circuit that is built of it follows the same parameters."""
+    tensor = present(array)
+    if isinstance(array, Followed) and any(map(_is_trained, array.sources)):
+        setattr(tensor, _ORIGIN, array)
+    return tensor
 
 
 def joined_lazily(parts: Sequence[Any], is_complex: bool) -> Followed:
@@ -111,10 +137,8 @@ def joined_lazily(parts: Sequence[Any], is_complex: bool) -> Followed:
 
     for part in (getattr(part, _ORIGIN, part) for part in parts):
         if isinstance(part, Followed):
-            sizes = np.array([math.prod(source.shape) for source in part.sources])
-            shifts = [*map(start_of, part.sources)] - (sizes.cumsum() - sizes)
-            owners = np.searchsorted(sizes.cumsum(), part.codes.ravel() // _PLACE, "right")
-            codes += (part.codes.ravel() + _PLACE * shifts[owners]).tolist()
+            shifts = np.subtract([*map(start_of, part.sources)], part.starts[:-1])
+            codes += np.ravel(part.codes + _PLACE * shifts[part.owners(part.codes)]).tolist()
         else:
             start = start_of(part if _is_trained(part) or not is_torchs(part) else part.clone())
             codes += range(_PLACE * start, _PLACE * (start + math.prod(part.shape)), _PLACE)

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import autoray
 import numpy as np
@@ -20,7 +20,7 @@ from tncircuit.arrays import (
     real_dtype,
 )
 from tncircuit.description.expressions import Expression
-from tncircuit.description.following import followed, is_torchs, joined_lazily, present
+from tncircuit.description.following import followed, for_gate, is_torchs, joined_lazily
 from tncircuit.torch_modes import shielded
 
 HADAMARD = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2.0)
@@ -104,7 +104,7 @@ class Diagonal:
                 f"state, got shape {tuple(phases.shape)}"
             )
         _set(
-            self, wires=wires, phases=present(followed(phases).reshape(-1)), frozen=frozen, tie=tie
+            self, wires=wires, phases=for_gate(followed(phases).reshape(-1)), frozen=frozen, tie=tie
         )
 
 
@@ -190,7 +190,7 @@ def checked_wires(gate: str, wires: Iterable[int]) -> tuple[int, ...]:
 
 
 def checked_numbers(what: str, value: Any, dtype: type) -> Array:
-    value = present(stacked(value))
+    value = for_gate(stacked(value))
     if isinstance(value, str | Expression):
         raise TypeError(
             f"{what} must be a number, got {value!r}: named parameters go in named gates, such as "
@@ -222,6 +222,7 @@ def stacked(nested: Any) -> Array:
         parts = [as_array(part) for part in parts]
         if len(shapes := {tuple(part.shape) for part in parts}) > 1:
             raise ValueError(f"the entries of a list must have one shape, got {sorted(shapes)}")
-        return joined_lazily(parts, is_complex).reshape(len(parts), *shapes.pop()).read()
+        whole = joined_lazily(parts, is_complex).reshape(len(parts), *shapes.pop())
+        return cast(Array, for_gate(whole))
     dtype = (complex_dtype if is_complex else real_dtype)(dtype_of(live[0]))
     return autoray.do("stack", [convert(part, "jax", dtype) for part in parts], like="jax")

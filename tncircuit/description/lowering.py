@@ -110,7 +110,8 @@ class Lowering:
             recipe.phases, recipe.turns = (
                 np.reshape(r, (-1, 3)) for r in (recipe.phases, recipe.turns)
             )
-            recipe.rotations = np.array(recipe.rotations, int)
+            # JAX would remember 64-bit places as such, even once that mode is off.
+            recipe.rotations = np.array(recipe.rotations, np.int32)
 
     def values(self, numbers: Numbers) -> Values:
         free, frozen = self._recipes

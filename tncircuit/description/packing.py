@@ -10,7 +10,7 @@ import numpy as np
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.expressions import Expression
-from tncircuit.description.following import followed, is_torchs, joined_lazily, present
+from tncircuit.description.following import followed, for_gate, is_torchs, joined_lazily
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H, unchecked_u2
 from tncircuit.description.named_gates import (
     Gate,
@@ -57,7 +57,7 @@ def unpack(structure: Structure, numbers: Numbers) -> tuple[Gate, ...]:
     numbers = Numbers(*(p if is_torchs(p) or arrays.is_live(p) else np.asarray(p) for p in numbers))
     numbers = Numbers(*map(followed, numbers))
     bound = {
-        name: present(numbers.named[index])
+        name: for_gate(numbers.named[index])
         for index, name in enumerate(structure.names)
         if name not in structure.unbound
     }
@@ -123,9 +123,9 @@ def _gate(slot: Slot, numbers: Array, bound: Mapping[str, Array]) -> Gate:
         return Diagonal(slot.wires, numbers, frozen=slot.frozen, tie=slot.tie)
     if slot.kind == "U2":
         matrix = numbers if len(slot.wires) > 1 else numbers[0]
-        return unchecked_u2(slot.wires, present(matrix), slot.frozen, slot.tie)
+        return unchecked_u2(slot.wires, for_gate(matrix), slot.frozen, slot.tie)
     if slot.kind == "Unitary":
-        return from_blocks(slot.wires, present(numbers))
+        return from_blocks(slot.wires, for_gate(numbers))
     own = (numbers[index] for index in range(slot.size))
     angles = [next(own) if angle is None else _at(angle, bound) for angle in slot.angles]
     return named_gate(slot.kind, slot.wires, *angles, frozen=slot.frozen and bool(slot.size))

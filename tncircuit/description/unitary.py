@@ -34,6 +34,8 @@ class Unitary:
     frozen = True
 
     def __init__(self, wires: int | Sequence[int], matrix: ArrayLike) -> None:
+        if np.ndim(wires) > 1:
+            raise TypeError("Unitary takes its wires first, and then its matrix")
         wires = checked_wires("Unitary", np.atleast_1d(wires).tolist())
         if not 1 <= len(wires) <= MOST_UNITARY_WIRES:
             raise ValueError(

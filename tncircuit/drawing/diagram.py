@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
 from tncircuit.description.named_gates import Gate
+from tncircuit.drawing.board import FIXED, FREE, Board, Target
 from tncircuit.drawing.layout import (
     CROSS,
     ONE,
@@ -22,7 +23,6 @@ from tncircuit.drawing.layout import (
     folded,
     global_phase,
 )
-from tncircuit.drawing.board import FIXED, FREE, Board, Target
 
 _GAP, _ROW_GAP, _BOX, _THIN = 0.28, 0.9, 0.62, 0.27
 

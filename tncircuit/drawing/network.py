@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from tncircuit.description.standard import standard_of
 from tncircuit.description.structure import Structure
-from tncircuit.drawing.graph import to_networkx
 from tncircuit.drawing.board import FIXED, FREE, WIRE, Board, Target
+from tncircuit.drawing.graph import to_networkx
 
 _LETTERS = {"H": "H", "ControlledPhase": "P", "Diagonal": "D", "U2": "U", "Unitary": "U"}
 

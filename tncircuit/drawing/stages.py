@@ -4,8 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from tncircuit.drawing.layout import folded
 from tncircuit.drawing.board import FIXED, Board, Target
+from tncircuit.drawing.layout import folded
 from tncircuit.planning.plan import StagePlan
 
 _PITCH, _STAGES_PER_ROW = 2.0, 12

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 import opt_einsum
-from autoray import do
 
+from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.network import Labels
 from tncircuit.execution.backends import product
@@ -27,7 +27,7 @@ def run(route: Route, tensors: Sequence[Array], inputs: Sequence[Labels] = ()) -
     if not route.steps:
         (labels,), batch = route.labels, tensors[0].ndim - len(route.output)
         axes = (*range(batch), *(batch + labels.index(label) for label in route.output))
-        return do("transpose", tensors[0], axes)
+        return arrays.transposed(tensors[0], axes)
     steps = _run_by_jax if isinstance(tensors[0], jax.Array) else _run_steps
     shared = steps(route, {i: t for i, t in enumerate(tensors) if i not in route.varying}, False)
     if not route.sliced:

@@ -169,7 +169,7 @@ def _real_matrices(step: Product, stage: Stage, tensor: Array) -> Array:
 def _table(step: Scaling, stage: Stage, tensor: Array) -> Array:
     order = [axis for group in step.groups for axis in group if axis in stage.controls]
     shape = [1 << len(group) if group[0] in stage.controls else 1 for group in step.groups]
-    return do("transpose", tensor, tuple(map(stage.controls.index, order))).reshape(shape)
+    return arrays.transposed(tensor, tuple(map(stage.controls.index, order))).reshape(shape)
 
 
 def _scaled(step: Scaling, state: Array, factor: Array) -> Array:

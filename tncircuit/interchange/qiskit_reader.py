@@ -1,6 +1,6 @@
 """From a Qiskit circuit to our gates."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ class Imported(NamedTuple):
     n_wires: int
     gates: list[Gate]
     output_order: Sequence[int]
+    # For each wire whose final value is measured, the first instruction that does so.
+    measured: Mapping[int, int]
 
 
 class NotUnitary(ValueError):
@@ -59,7 +61,7 @@ def read_qiskit(
             check_size(len(gates))
             used.update(wires)
     expansion.add_phase(circuit.global_phase)
-    return Imported(circuit.num_qubits, [*gates, *expansion.phase_gates()], output_order)
+    return Imported(circuit.num_qubits, [*gates, *expansion.phase_gates()], output_order, measured)
 
 
 def _placement(circuit: Any, undoes_layout: bool) -> tuple[list[int], list[int]]:

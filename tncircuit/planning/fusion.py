@@ -15,6 +15,9 @@ from typing import NamedTuple
 # How far ahead a bundle looks for others, which keeps planning linear in the number of gates.
 _NEAR, _FAR = 96, 600
 
+# Where a global phase waits.
+_NO_WIRE = -1
+
 
 class Role(enum.Enum):
     """What a gate's indices do not tell."""
@@ -114,7 +117,7 @@ class _Merger:
                 self._close(targets)
             elif target is None:
                 self.held[gate] = None
-                for wire in reads:
+                for wire in reads or [_NO_WIRE]:
                     self.held_on[wire][gate] = None
             else:
                 self._mix(gate, target)
@@ -127,8 +130,7 @@ class _Merger:
                 next(iter(matrices)).gates += self._release([gate])
             elif any(self._join(wire, [gate]) for wire in hosts):
                 self._release([gate])
-        while self.held:
-            self._add_table(list(self.held), self.table_wires)
+        self._add_tables(list(self.held), self.table_wires)
         return sorted(self.times, key=self.times.__getitem__)
 
     def _mix(self, gate: int, target: int) -> None:
@@ -144,8 +146,12 @@ class _Merger:
         room = self.table_wires // 2 + 1
         if due and self.costs.counts_passes:
             due, room = list(self.held), self.table_wires
-        while due := [gate for gate in due if gate in self.held]:
-            self._add_table(due, room)
+        self._add_tables(due, room)
+
+    def _add_tables(self, due: list[int], room: int) -> None:
+        for index, first in enumerate(due):
+            if first in self.held:
+                self._add_table([g for g in due[index : index + _NEAR] if g in self.held], room)
 
     def _fit(self, gates: list[int], wires: set[int], room: int) -> tuple[list[int], list[int]]:
         """The held gates that can join `wires`, which grow to at most `room`, and the others."""
@@ -162,7 +168,7 @@ class _Merger:
     def _release(self, gates: list[int]) -> list[int]:
         for gate in gates:
             del self.held[gate]
-            for wire in self.gates[gate].reads:
+            for wire in self.gates[gate].reads or [_NO_WIRE]:
                 del self.held_on[wire][gate]
         return gates
 
@@ -177,7 +183,8 @@ class _Merger:
             if not gains:
                 break
             wires.add(gains.most_common(1)[0][0])
-        self._add(Bundle(()), self._release(self._fit(list(self.held), wires, 0)[0]))
+        nearby = {gate for wire in (_NO_WIRE, *wires) for gate in self.held_on[wire]}
+        self._add(Bundle(()), self._release(self._fit(sorted(nearby), wires, 0)[0]))
 
     def _join(self, target: int, gates: list[int]) -> bool:
         """Append gates to the open bundle on `target`, if the two can meet."""

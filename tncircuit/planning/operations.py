@@ -53,14 +53,6 @@ class Operation:
             self.controls.update({w: None for w in factor.selectors if w not in self.targets})
         return self
 
-    def as_matrix(self) -> list[Factor]:
-        """The factors, with what a butterfly leaves unsaid spelled out."""
-        if self.kind != Kind.BUTTERFLY:
-            return self.factors
-        (target,) = self.targets
-        twiddles = [f._replace(selectors=f.selectors | {target: 0}) for f in self.factors]
-        return [*twiddles, Factor(Source.HADAMARD, 0, target, {})]
-
 
 def operations_for(
     bundles: Iterable[Sequence[Factor]], costs: Costs, earlier: Iterable[Factor] = ()

@@ -9,10 +9,10 @@ import pennylane as qml
 
 from tncircuit import arrays
 from tncircuit.circuit import Circuit
-from tncircuit.description.gates import Diagonal, H
+from tncircuit.description.gates import UNITARITY_TOLERANCE, Diagonal, H, unitarity_defect
 from tncircuit.description.named_gates import Gate, X, controlled, named_gate
 from tncircuit.description.standard import PAULI
-from tncircuit.description.unitary import Unitary
+from tncircuit.description.unitary import MOST_UNITARY_WIRES, Unitary
 
 _NAMES = {name: name.lower() for name in ("S", "T", "SX", "RX", "RY", "RZ", "SWAP")} | {
     "Hadamard": "h",
@@ -49,12 +49,16 @@ def is_supported(operation: Any) -> bool:
     if _name_of(base) or base.name == "Identity":
         return True
     is_matrix = base.name in _MATRICES or not operation.has_decomposition
-    is_fixed = not any(map(is_followed, base.data))
-    return is_matrix and is_fixed and (base.has_matrix or base.has_sparse_matrix)
+    return is_matrix and (base.has_matrix or base.has_sparse_matrix)
 
 
-def has_batch_of_matrices(operation: Any) -> bool:
-    return operation.batch_size is not None and not _name_of(_under_controls(operation)[0])
+def is_left_to_host(operation: Any) -> bool:
+    """Whether it is a matrix that varies, or is too wide, and so cannot be decomposed once."""
+    base, _ = _under_controls(operation)
+    if _name_of(base) or base.name == "Identity":
+        return False
+    is_wide = base.name != "DiagonalQubitUnitary" and len(base.wires) > MOST_UNITARY_WIRES
+    return is_wide or base.batch_size is not None or any(map(is_followed, base.data))
 
 
 def translated(operations: Sequence[Any], n_wires: int) -> tuple[Circuit, list[Any]]:
@@ -110,11 +114,13 @@ def _gate(entry: _Entry) -> Gate:
         zeros = [0.0] * entry.n_angles
         return H(*entry.wires) if entry.name == "h" else named_gate(entry.name, entry.wires, *zeros)
     numbers = np.frombuffer(entry.matrix, complex)
-    try:
-        if entry.name != "DiagonalQubitUnitary":
-            return Unitary(entry.wires, numbers.reshape(1 << len(entry.wires), -1))
-        if not np.allclose(abs(numbers), 1):
-            raise ValueError("its entries must have a modulus of 1 to be unitary")
-    except ValueError as error:
-        raise qml.exceptions.DeviceError(f"{entry.name} is not supported here: {error}") from None
-    return Diagonal(entry.wires, np.angle(numbers), frozen=True)
+    is_diagonal = entry.name == "DiagonalQubitUnitary"
+    blocks = numbers.reshape(-1, *[1 if is_diagonal else 1 << len(entry.wires)] * 2)
+    if not unitarity_defect(blocks) <= UNITARITY_TOLERANCE:
+        raise qml.exceptions.DeviceError(
+            f"a {entry.name} in this circuit, or one that a transform has added, is not unitary, "
+            "and so not supported on tncircuit.qubit: use default.qubit"
+        )
+    if is_diagonal:
+        return Diagonal(entry.wires, np.angle(numbers), frozen=True)
+    return Unitary(entry.wires, blocks[0])

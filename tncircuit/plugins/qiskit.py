@@ -9,7 +9,7 @@ import numpy as np
 
 from tncircuit.circuit import Circuit
 from tncircuit.extras import import_extra
-from tncircuit.interchange.qiskit_reader import read_qiskit
+from tncircuit.interchange.qiskit_reader import Imported, read_qiskit
 
 import_extra("qiskit", "qiskit")
 
@@ -17,6 +17,7 @@ from qiskit import primitives  # noqa: E402
 from qiskit.primitives.containers.estimator_pub import EstimatorPub  # noqa: E402
 from qiskit.primitives.containers.sampler_pub import SamplerPub  # noqa: E402
 from qiskit.providers import JobStatus  # noqa: E402
+from qiskit.quantum_info import SparseObservable  # noqa: E402
 
 __all__ = ["Estimator", "Sampler"]
 
@@ -25,20 +26,21 @@ class Estimator(primitives.BaseEstimatorV2):
     """Exact means. A precision above 0 adds normal noise of that deviation, as Aer's does."""
 
     def __init__(self, *, default_precision: float = 0.0, seed: Any = None) -> None:
-        self.default_precision, self._rng = default_precision, np.random.default_rng(seed)
+        self.default_precision, self.seed = default_precision, seed
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> "_Finished":
         precision = self.default_precision if precision is None else precision
-        return _Finished([self._result(EstimatorPub.coerce(pub, precision)) for pub in pubs])
+        rng = np.random.default_rng(self.seed)
+        return _Finished([self._result(EstimatorPub.coerce(pub, precision), rng) for pub in pubs])
 
-    def _result(self, pub: Any) -> Any:
+    def _result(self, pub: Any, rng: np.random.Generator) -> Any:
         if any(step.clbits for step in pub.circuit.data):
             raise ValueError(
                 "the Estimator takes a unitary circuit, and this one measures or reads bits: use "
                 "remove_final_measurements(), or the Sampler"
             )
         sums = [
-            {label[::-1]: weight for label, weight in pub.observables[index].items()}
+            SparseObservable.from_list(list(pub.observables[index].items()))
             for index in np.ndindex(pub.observables.shape)
         ]
         settings, wanted = (
@@ -49,10 +51,10 @@ class Estimator(primitives.BaseEstimatorV2):
         for place, setting in enumerate(settings.tolist()):
             places[setting].append(place)
         means = np.empty(len(settings))
-        for setting, circuit in enumerate(_circuits(pub)):
+        for setting, circuit in enumerate(_circuits(pub, _imported(pub))):
             if own := places[setting]:
                 means[own] = circuit.expectation([sums[index] for index in wanted[own]])
-        means = self._rng.normal(means, pub.precision).reshape(pub.shape)
+        means = rng.normal(means, pub.precision).reshape(pub.shape)
         data = primitives.DataBin(
             evs=means, stds=np.full(pub.shape, pub.precision), shape=pub.shape
         )
@@ -64,19 +66,23 @@ class Sampler(primitives.BaseSamplerV2):
     """Exact samples of the measurements that end a circuit."""
 
     def __init__(self, *, default_shots: int = 1024, seed: Any = None) -> None:
-        self.default_shots, self._rng = default_shots, np.random.default_rng(seed)
+        self.default_shots, self.seed = default_shots, seed
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> "_Finished":
         shots = self.default_shots if shots is None else shots
-        return _Finished([self._result(SamplerPub.coerce(pub, shots)) for pub in pubs])
+        rng = np.random.default_rng(self.seed)
+        return _Finished([self._result(SamplerPub.coerce(pub, shots), rng) for pub in pubs])
 
-    def _result(self, pub: Any) -> Any:
-        n_qubits = pub.circuit.num_qubits
+    def _result(self, pub: Any, rng: np.random.Generator) -> Any:
+        n_qubits, imported = pub.circuit.num_qubits, _imported(pub)
         # A last column of zeros serves the bits that nothing measures.
         draws = np.zeros((pub.size, pub.shots, n_qubits + 1), bool)
-        for setting, circuit in enumerate(_circuits(pub)):
-            draws[setting, :, :-1] = circuit.sample(pub.shots, self._rng)
-        draws, sources = draws.reshape(*pub.shape, *draws.shape[1:]), _measured(pub.circuit)
+        for setting, circuit in enumerate(_circuits(pub, imported)):
+            draws[setting, :, :-1] = circuit.sample(pub.shots, rng)
+        draws, sources = (
+            draws.reshape(*pub.shape, *draws.shape[1:]),
+            _measured(pub.circuit, imported),
+        )
         registers = {
             register.name: primitives.BitArray.from_bool_array(
                 draws[..., [sources.get(bit, n_qubits) for bit in register]], "little"
@@ -111,10 +117,14 @@ class _Finished(primitives.BasePrimitiveJob):
     in_final_state, cancelled, cancel = done, running, running
 
 
-def _circuits(pub: Any) -> Iterator[Circuit]:
-    """The circuit at each set of values. A transpiled one is read on its physical qubits."""
-    n_wires, gates, _ = read_qiskit(pub.circuit, False, undoes_layout=False)
-    circuit, theirs = Circuit(n_wires, gates), pub.circuit.parameters
+def _imported(pub: Any) -> Imported:
+    """A transpiled circuit is read on its physical qubits."""
+    return read_qiskit(pub.circuit, False, undoes_layout=False)
+
+
+def _circuits(pub: Any, imported: Imported) -> Iterator[Circuit]:
+    """The circuit at each set of values."""
+    circuit, theirs = Circuit(imported.n_wires, imported.gates), pub.circuit.parameters
     column = {parameter.name: index for index, parameter in enumerate(theirs)}
     columns = [column[name] for name in circuit.parameter_names]
     values = pub.parameter_values.as_array(theirs).reshape(pub.parameter_values.size, len(theirs))
@@ -122,15 +132,14 @@ def _circuits(pub: Any) -> Iterator[Circuit]:
         yield circuit.with_parameters(circuit.parameters | {"named": row}) if columns else circuit
 
 
-def _measured(circuit: Any) -> dict[Any, int]:
-    """The qubit whose final value each classical bit takes."""
-    sources: dict[Any, int] = {}
-    for step in circuit.data:
+def _measured(circuit: Any, imported: Imported) -> dict[Any, int]:
+    """The qubit whose final value each classical bit takes, unless the bit stays 0."""
+    sources = {}
+    for index, step in enumerate(circuit.data):
         if step.name == "measure":
-            sources[step.clbits[0]] = circuit.find_bit(step.qubits[0]).index
-        elif step.name == "reset":  # Only a qubit that is still 0 gets this far.
             qubit = circuit.find_bit(step.qubits[0]).index
-            sources = {bit: own for bit, own in sources.items() if own != qubit}
+            is_final = index >= imported.measured.get(qubit, len(circuit.data))
+            sources[step.clbits[0]] = qubit if is_final else circuit.num_qubits
         elif step.clbits:
             raise ValueError(
                 f"{step.name!r} hides measurements inside it: call decompose() on the circuit first"

@@ -72,8 +72,10 @@ class Chain:
         return table.transpose(*kets, *kets + 1).reshape(1 << len(wires), -1)
 
     def entropy(self, wires: Sequence[int]) -> Any:
-        """A single cut needs only the weights on its bond, however many wires lie beside it."""
+        """One cut or two need only their bonds, however many wires lie beside them."""
         cuts = np.flatnonzero(np.diff(np.isin(range(len(self.sites)), wires))) + 1
+        if len(cuts) == 2 and self.bond**2 < 1 << len(wires):
+            return dense.entropy(self._between(*cuts))
         if len(cuts) > 1:
             return dense.entropy(self.density_matrix(wires))
         return dense.entropy(self._lefts[cuts[0] if len(cuts) else 0])
@@ -86,6 +88,17 @@ class Chain:
             zero, one = (site[..., bit].T @ lefts[-1] @ site[..., bit].conj() for bit in (0, 1))
             lefts.append(zero + one)
         return lefts
+
+    def _between(self, start: int, stop: int) -> Tensor:
+        """The density matrix on the two bonds that lead from these sites to all the others."""
+        require_memory("the entropy of these wires", 16 * self.bond**4, 4, "lower max_bond")
+        weights, vectors = np.linalg.eigh(self._lefts[start])
+        rows = (vectors * np.sqrt(weights.clip(0))).T
+        table = np.einsum("xl,ym->xylm", rows, rows.conj())
+        for site in self.sites[start:stop]:
+            zero, one = (site[..., bit].T @ table @ site[..., bit].conj() for bit in (0, 1))
+            table = zero + one
+        return table.swapaxes(1, 2).reshape(len(rows) * table.shape[-1], -1)
 
     def _is_small(self, open_bits: int) -> bool:
         """Whether the state vector is smaller than a sweep's tensor with so many open bits."""

@@ -61,12 +61,10 @@ def evolved(
             else:
                 updates.on_any(_operator(stage, tensor, where, structure.n_wires), where)
         updates.centre_on(0, 0)
-    norm = float(np.linalg.norm(updates.sites[0]))
-    updates.on_one(np.eye(2) / norm)
     return (
         updates.synchronised(),
         [site.swapaxes(1, 2) for site in updates.sites],
-        min(norm**2, 1.0),
+        updates.kept,
     )
 
 

@@ -16,14 +16,19 @@ Tensor = NDArray[Any]
 # From this cutoff up, squaring a matrix loses nothing that is kept, and is faster to decompose.
 _COARSE_CUTOFF = 1e-13
 
+# A share of the weight that is only rounding.
+_ROUNDING = 1e-28
+
 
 class Updates:
     """`sites` have the axes left, bit and right. The ends' outer ones are of size 1."""
 
     def __init__(self, chain: qtn.MatrixProductState, max_bond: int | None, cutoff: float) -> None:
-        self._chain, self._max_bond, self._cutoff = chain, max_bond, cutoff
+        self._chain, self._max_bond, self._cutoff = chain, max_bond, max(cutoff, _ROUNDING)
         self.sites = [self._read(index) for index in range(chain.L)]
         self._centre, self._changed = 0, set[int]()
+        # The product of the shares of the weight that the truncations have kept.
+        self.kept = 1.0
 
     def synchronised(self) -> qtn.MatrixProductState:
         for index in self._changed:
@@ -47,6 +52,7 @@ class Updates:
         self._centre, step, both = (first, 1, both) if goes_right else (first + 1, -1, both.T)
         basis = self._leading(rows := both.reshape(2 * len(both), -1))
         self._pass_on(basis, basis.conj().T @ rows, step)
+        self._normalise()
 
     def on_any(self, operator: qtn.MatrixProductOperator, where: Sequence[int]) -> None:
         self.centre_on(first := min(where), last := max(where))
@@ -55,6 +61,7 @@ class Updates:
         self.synchronised().gate_with_submpo_(operator, info=info, inplace_mpo=True, **limits)
         self.sites[first : last + 1] = map(self._read, range(first, last + 1))
         self._centre = info["cur_orthog"][0]
+        self._normalise()
 
     def centre_on(self, first: int, last: int) -> None:
         while not first <= self._centre <= last:
@@ -63,6 +70,12 @@ class Updates:
             own, other = (site if step > 0 else site.T for site in pair)
             basis, rest = np.linalg.qr(own.reshape(-1, len(other)))
             self._pass_on(basis, rest @ other.reshape(len(other), -1), step)
+
+    def _normalise(self) -> None:
+        weight = np.vdot(centre := self.sites[self._centre], centre).real
+        self.sites[self._centre] = centre / np.sqrt(weight)
+        self.kept *= min(float(weight), 1.0)
+        self._changed.add(self._centre)
 
     def _pass_on(self, basis: Tensor, rest: Tensor, step: int) -> None:
         """The centre's site becomes an isometry, and the next in this direction the centre."""

@@ -1,6 +1,7 @@
 """Observables as users give them, checked and put in one form."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +13,6 @@ from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.gates import stacked
 from tncircuit.description.qiskit_expressions import is_qiskits
-from tncircuit.execution.backends import product
 from tncircuit.extras import import_extra
 from tncircuit.queries.arguments import read_wires
 
@@ -92,21 +92,25 @@ class Observables:
         if any(arrays.dtype_of(each.coefficients).kind == "c" for each in self._each):
             means = arrays.convert(means, backend, dtype := arrays.complex_dtype(dtype))
         column = {term: index for index, term in enumerate(self.terms)}
-        columns = [[column[term] for term in each.terms] for each in self._each]
-        if arrays.live_backend(each.coefficients for each in self._each):
-            weights = (arrays.convert(each.coefficients, backend, dtype) for each in self._each)
-            sums = (
-                product("matmul", means[..., np.array(own)], w)
-                for own, w in zip(columns, weights, strict=True)
+        by_length = defaultdict(list)
+        for index, each in enumerate(self._each):
+            by_length[len(each.terms)].append(index)
+        sums = []
+        for members in by_length.values():
+            columns = np.array([[column[term] for term in self._each[i].terms] for i in members])
+            weights = arrays.convert(
+                stacked([self._each[i].coefficients for i in members]), backend, dtype
             )
-            totals = do("stack", list(sums), -1)
-        else:
-            table = np.zeros((len(self.terms), len(self._each)), np.result_type(dtype, float))
-            for index, (own, each) in enumerate(zip(columns, self._each, strict=True)):
-                np.add.at(table[:, index], own, each.coefficients)
-            totals = product("matmul", means, arrays.convert(table, backend, dtype))
+            own = _taken(means, columns.ravel()).reshape(*means.shape[:-1], *columns.shape)
+            sums.append((own * do("broadcast_to", weights, own.shape)).sum(-1))
+        order = np.argsort([index for members in by_length.values() for index in members])
+        totals = _taken(do("concatenate", sums, -1), order)
         totals = totals.real if all(each.is_hermitian for each in self._each) else totals
         return totals if self._is_list else totals[..., 0][()]
+
+
+def _taken(array: Array, places: Any) -> Array:
+    return array if np.array_equal(places, range(array.shape[-1])) else array[..., places]
 
 
 def _is_list(given: Any) -> bool:

@@ -53,7 +53,10 @@ def test_passes_fit_the_cache_and_hold_every_mixing_gate_once(circuit):
     mixed = [
         target
         for operation in (operation for group in passes for operation in group)
-        for target in (factor.target for factor in operation.as_matrix())
+        for target in (
+            *(f.target for f in operation.factors),
+            *operation.targets * (operation.kind == Kind.BUTTERFLY),
+        )
         if target is not None
     ]
     assert Counter(mixed) == Counter(g.wire for g in circuit.gates if isinstance(g, tn.H | tn.U2))

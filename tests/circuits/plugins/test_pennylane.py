@@ -105,3 +105,60 @@ def test_what_is_not_unitary_is_refused(operation):
 
     with pytest.raises(qml.exceptions.DeviceError, match="not unitary"):
         node()
+
+
+def test_coefficients_may_be_complex_or_alone_in_being_trained():
+    @qml.qnode(qml.device("tncircuit.qubit"))
+    def node(weight):
+        qml.RX(0.3, 0)
+        return qml.expval(qml.s_prod(weight, qml.Z(0)))
+
+    assert node(1j) == pytest.approx(1j * np.cos(0.3))
+    assert qml.grad(node)(qml.numpy.array(2.0)) == pytest.approx(np.cos(0.3))
+    node(weight := pytest.importorskip("torch").tensor(2.0, requires_grad=True)).backward()
+    assert weight.grad.item() == pytest.approx(np.cos(0.3))
+
+
+def slope_by(interface, function, point):
+    if interface == "torch":
+        leaf = pytest.importorskip("torch").tensor(point, requires_grad=True)
+        function(leaf).backward()
+        return leaf.grad.item()
+    return (
+        jax.grad(function)(point)
+        if interface == "jax"
+        else qml.grad(function)(qml.numpy.array(point))
+    )
+
+
+# One after another, they also share a cached circuit across JAX's two precisions.
+@pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
+def test_sparse_observables_and_trained_matrices_have_gradients(interface):
+    sparse = qml.SparseHamiltonian(qml.Z(0).sparse_matrix([1, 0]), [1, 0])
+
+    @qml.qnode(qml.device("tncircuit.qubit"))
+    def node(t):
+        qml.CRY(t, [1, 0])
+        qml.RY(t + 1, 0)
+        parts = [
+            qml.math.convert_like(np.kron(m, np.eye(2)), t)
+            for m in (np.eye(2), [[0, -1.0], [1, 0]])
+        ]
+        qml.QubitUnitary(qml.math.cos(t) * parts[0] + qml.math.sin(t) * parts[1], [0, 1])
+        qml.RY(t, 0)
+        return qml.expval(2 * sparse + qml.Z(1))
+
+    assert slope_by(interface, node, 0.0) == pytest.approx(-8 * np.sin(1), abs=1e-5)
+
+
+def test_a_batch_of_matrices_shadows_and_deferred_measurements():
+    def circuit(matrices):
+        qml.QubitUnitary(matrices, [0, 1])
+        qml.cond(qml.measure(0), qml.RX)(0.4, 1)
+        return qml.probs(1)
+
+    devices = [qml.device(name) for name in ("tncircuit.qubit", "default.qubit")]
+    stack = np.stack([MATRIX, MATRIX.T])
+    assert_allclose(*(qml.QNode(circuit, each, mcm_method="deferred")(stack) for each in devices))
+    shadow = qml.set_shots(qml.QNode(lambda: qml.classical_shadow([0, 1]), devices[0]), 7)
+    assert shadow().shape == (2, 7, 2)

@@ -7,7 +7,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from tncircuit.planning import passes
 from tncircuit.plugins.qiskit import Estimator, Sampler
@@ -81,3 +81,16 @@ def test_what_is_not_unitary_is_refused():
     circuit.h(0)
     with pytest.raises(ValueError, match="mid-circuit measurement"):
         Sampler().run([circuit])
+
+
+def test_a_measurement_before_a_reset_reads_zero():
+    circuit = QuantumCircuit(1, 2)
+    circuit.measure(0, 0)
+    circuit.initialize([0, 1], 0)
+    circuit.measure(0, 1)
+    assert Sampler().run([circuit], shots=5).result()[0].data.c.get_counts() == {"10": 5}
+
+
+def test_projectors_are_estimated():
+    (result,) = Estimator().run([(QuantumCircuit(2), SparseObservable("0+"))]).result()
+    assert result.data.evs == pytest.approx(0.5)

@@ -98,3 +98,31 @@ def test_answers_follow_the_backend_and_the_precision(backend):
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(tn.qft(3))
+
+
+def test_a_fidelity_may_vanish_while_the_state_keeps_its_norm_and_its_bond():
+    gates = [tn.NamedGate("rxx", [wire, wire + 1], 1.5) for wire in range(199)] * 8
+    with pytest.warns(UserWarning, match="truncated"):
+        chain = tn.Circuit(200, gates).mps(1)
+    assert chain.fidelity < 1e-200 and chain.bond == 1
+    assert chain.expectation("I", 3) == pytest.approx(1)
+
+
+def test_the_entropy_of_a_long_block_and_a_cutoff_of_zero():
+    rng, gates = np.random.default_rng(0), []
+    for wire in range(13):
+        gates += [tn.NamedGate("u", [w], *rng.normal(size=3)) for w in (wire, wire + 1)]
+        gates.append(tn.CNOT(wire, wire + 1))
+    circuit = tn.Circuit(14, gates)
+    chain, expected = circuit.mps(None, 0), entropy_of(circuit.state(), range(3, 9))
+    assert chain.bond == 2 and chain.entropy(range(3, 9)) == pytest.approx(expected)
+
+
+@pytest.mark.xfail(strict=True, reason="the errors of many small steps add up")
+def test_the_stated_fidelity_is_near_the_true_one_after_many_small_steps():
+    pairs = [(w, w + 1) for w in (*range(0, 11, 2), *range(1, 11, 2))]
+    step = [tn.PauliRotation(2 * letter, pair, 0.1) for pair in pairs for letter in "XYZ"]
+    circuit = tn.Circuit(12, [*map(tn.X, range(0, 12, 2)), *step * 25])
+    with pytest.warns(UserWarning, match="truncated"):
+        chain = circuit.mps(16)
+    assert 1 - chain.fidelity > (1 - abs(np.vdot(circuit.state(), chain.state())) ** 2) / 2

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tncircuit.extras import import_extra
-from tncircuit.torch_modes import is_forward_mode
+from tncircuit.torch_modes import needs_own_operations
 
 
 class Array(Protocol):
@@ -75,12 +75,12 @@ def carries_derivative(array: object) -> bool:
     """As `is_live`, but false for a PyTorch tensor that is plainly a constant."""
     if backend_of(array) != "torch":
         return is_traced(array)
-    return getattr(array, "requires_grad", False) or is_hidden(array) or is_forward_mode()
+    return getattr(array, "requires_grad", False) or is_hidden(array) or needs_own_operations()
 
 
 def is_hidden(array: Any) -> bool:
     """Whether a transformation, JAX's or one of `torch.func`, keeps its values from being read."""
-    if backend_of(array) != "torch":
+    if backend_of(array) != "torch" or not hasattr(array, "shape"):
         return is_traced(array)
     try:
         array.detach().data_ptr()

@@ -21,17 +21,21 @@ def shielded(kind: _Class) -> _Class:
             continue
         if isinstance(member, property) and member.fget:
             setattr(kind, name, member.getter(_shielded(member.fget)))
+        elif isinstance(member, staticmethod):
+            setattr(kind, name, staticmethod(_shielded(member.__func__)))
         elif inspect.isfunction(member):
             setattr(kind, name, _shielded(member))
     return kind
 
 
-def is_forward_mode() -> bool:
-    """Whether PyTorch is carrying tangents, at any depth of its transformations."""
+def needs_own_operations() -> bool:
+    """Whether PyTorch is carrying tangents, at any depth, or recording with `torch.jit.trace`."""
     torch = sys.modules["torch"]
     # Outside forward mode the tensor itself comes back, and inside it a view.
     probe = torch.empty(0)
-    return torch.autograd.forward_ad.unpack_dual(probe).primal is not probe
+    return (
+        torch.autograd.forward_ad.unpack_dual(probe).primal is not probe or torch.jit.is_tracing()
+    )
 
 
 def _shielded(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,7 @@
 """Circuits inside PyTorch's modules and transformations."""
 
 import copy
+import pickle
 
 import numpy as np
 import pytest
@@ -183,3 +184,50 @@ def test_a_trained_phase_under_many_controls():
     phase = tn.NamedGate("global_phase", [], torch.tensor(0.3, requires_grad=True))
     state = tn.Circuit(6, [*map(tn.H, range(6)), tn.Controlled(phase, range(6))]).state()
     assert_allclose(8 * state.detach()[-2:], [1, np.exp(0.3j)], atol=1e-6)
+
+
+class OnViews(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.weights = torch.nn.Parameter(torch.zeros(4, 3))
+        phases = tn.Diagonal([0], self.weights.T[1, 1::2])
+        self.circuit = tn.Circuit(
+            1, [tn.H(0), phases, tn.H(0), *(tn.RX(0, a) for a in self.weights[2])]
+        )
+
+
+def without_gradients():
+    with torch.no_grad():
+        return OnViews()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        OnViews,
+        without_gradients,
+        lambda: OnViews().double(),
+        lambda: copy.deepcopy(OnViews()),
+        lambda: pickle.loads(pickle.dumps(OnViews())),
+    ],
+)
+def test_views_of_a_parameter_are_followed_through(make):
+    module = make()
+    values = torch.arange(12, dtype=module.weights.dtype) / 20
+    torch.nn.utils.vector_to_parameters(values, module.parameters())
+    (mean := module.circuit.expectation("Z")).backward()
+    signs = np.array([0, 0, 0, 0, -1, 0, 1, 1, 1, 0, 1, 0])
+    angle = signs @ values.numpy()
+    assert mean.item() == pytest.approx(np.cos(angle), abs=1e-6)
+    assert_allclose(module.weights.grad.ravel(), -np.sin(angle) * signs, atol=1e-6)
+
+
+def test_a_compiled_functional_gradient():
+    slope = torch.func.grad(lambda angle: tn.Circuit(1, [tn.RY(0, angle)]).expectation("Z"))
+    found = torch.compile(slope, backend="eager")(torch.tensor(0.3))
+    assert found.item() == pytest.approx(-np.sin(0.3), abs=1e-6)
+
+
+def test_a_gate_outside_the_light_cone_has_a_gradient_of_zero():
+    angle = torch.tensor(0.3, requires_grad=True)
+    assert torch.autograd.grad(tn.Circuit(40, [tn.RY(0, angle)]).expectation("Z", 1), angle) == (0,)

@@ -88,11 +88,24 @@ class Followed:
     def __neg__(self) -> "Followed":
         return self * -1
 
+    @cached_property
+    def _wanted(self) -> tuple[list[Any], NDArray[np.intp]]:
+        """Which entries to take of each source, or None for all; and each code's among those."""
+        places, order = np.unique(self.codes.ravel() // _PLACE, return_inverse=True)
+        bounds, starts = np.searchsorted(places, self.starts).tolist(), self.starts.tolist()
+        wanted = [
+            None if b - a == stop - start else places[a:b] - start
+            for a, b, start, stop in zip(bounds, bounds[1:], starts, starts[1:], strict=False)
+        ]
+        return wanted, order
+
     def read(self) -> Array:
         torch, dtype = sys.modules["torch"], self.dtype
-        parts = (arrays.convert(source, "torch", dtype) for source in self.sources)
-        flat = torch.hstack([part if part.ndim < 2 else part.reshape(-1) for part in parts])
-        result = flat[torch.from_numpy(self.codes.ravel() // _PLACE)].reshape(self.shape)
+        parts = []
+        for source, wanted in zip(self.sources, self._wanted[0], strict=True):
+            part = source if source.ndim < 2 and wanted is None else source.reshape(-1)
+            parts.append(arrays.convert(part if wanted is None else part[wanted], "torch", dtype))
+        result = torch.hstack(parts)[torch.from_numpy(self._wanted[1])].reshape(self.shape)
         for flag, changed in ((_NEGATED, torch.neg), (_CONJUGATED, torch.conj)):
             if (flags := np.asarray(self.codes & flag > 0)).any():
                 result = torch.where(torch.from_numpy(flags), changed(result), result)
@@ -139,10 +152,29 @@ def joined_lazily(parts: Sequence[Any], is_complex: bool) -> Followed:
         if isinstance(part, Followed):
             shifts = np.subtract([*map(start_of, part.sources)], part.starts[:-1])
             codes += np.ravel(part.codes + _PLACE * shifts[part.owners(part.codes)]).tolist()
+        elif (whole := parameter_behind(part)) is not None:
+            places = [start_of(whole) + part.storage_offset() - whole.storage_offset()]
+            for size, stride in zip(part.shape, part.stride(), strict=True):
+                places = [place + step * stride for place in places for step in range(size)]
+            codes += (_PLACE * place for place in places)
         else:
             start = start_of(part if _is_trained(part) or not is_torchs(part) else part.clone())
             codes += range(_PLACE * start, _PLACE * (start + math.prod(part.shape)), _PLACE)
     return Followed((*(each for each, _ in sources.values()),), np.array(codes, int), is_complex)
+
+
+def parameter_behind(view: Any) -> Any:
+    """The parameter whose entries a tensor shows. The view would not outlast a module's copy."""
+    whole = getattr(view, "_base", None)
+    if (
+        whole is None
+        or not isinstance(whole, sys.modules["torch"].nn.Parameter)
+        or arrays.is_hidden(view)
+    ):
+        return None
+    is_plain = whole.is_contiguous() and whole.dtype == view.dtype and not view.is_conj()
+    is_current = whole.untyped_storage().data_ptr() == view.untyped_storage().data_ptr()
+    return whole if is_plain and is_current and whole.requires_grad >= view.requires_grad else None
 
 
 def _is_trained(array: Any) -> bool:

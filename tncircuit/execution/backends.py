@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from tncircuit.arrays import Array, backend_of, is_traced, live_backend, real_dtype
 from tncircuit.execution.native.library import Choice, choose_kernel
-from tncircuit.torch_modes import is_forward_mode
+from tncircuit.torch_modes import needs_own_operations
 
 # The library of each backend. The kernel serves whichever owns the input.
 BACKENDS = {"jax": "jax", "numpy": "numpy", "torch": "torch", "xla": "jax", "native": None}
@@ -51,8 +51,8 @@ def kernel_for(
         backend_of(array) == "torch" and not _is_on_cpu(array) for array in (*data, *parameters)
     ):
         obstacle = "a tensor is not on the CPU"
-    elif live_backend([*parameters, *data]) == "torch" and is_forward_mode():
-        obstacle = "the kernel has no forward mode"
+    elif live_backend([*parameters, *data]) == "torch" and needs_own_operations():
+        obstacle = "PyTorch is in forward mode, or is tracing"
     else:
         return choose_kernel(for_jax=library == "jax", required=name == "native", quiet=quiet)
     if name == "native":

@@ -19,6 +19,8 @@ _NORM_TOLERANCE = 1e-4
 
 def read_wires(wires: Any, n_wires: int) -> tuple[int, ...]:
     given = range(n_wires) if wires is None else np.atleast_1d(arrays.to_numpy(wires)).tolist()
+    if len(given) > 1 and isinstance(given[0], bool):
+        raise TypeError("wires are numbers, not a mask: use np.flatnonzero(mask)")
     try:
         chosen = tuple(map(operator.index, given))
     except TypeError:
@@ -73,9 +75,7 @@ def _digits(bits: Any, n_wires: int) -> Any:
 
 def read_state(state: Any, n_wires: int) -> Array:
     """Unit vectors along a last axis."""
-    if is_qiskits(state):
-        state = state.reverse_qargs().data
-    vectors = arrays.as_array(stacked(state))
+    vectors = arrays.as_array(stacked(_amplitudes(state)))
     if arrays.dtype_of(vectors).kind not in "biufcV" or vectors.shape[-1:] != (1 << n_wires,):
         raise ValueError(
             f"initial_state must be a string of {n_wires} bits, or have 2**{n_wires} amplitudes "
@@ -91,6 +91,18 @@ def read_state(state: Any, n_wires: int) -> Array:
     return vectors
 
 
+def _amplitudes(state: Any) -> Any:
+    if isinstance(state, list | tuple):
+        return [_amplitudes(each) for each in state]
+    if hasattr(state, "toarray"):
+        return state.toarray().squeeze()
+    if not is_qiskits(state):
+        return state
+    if type(state).__name__ != "Statevector":
+        raise TypeError(f"initial_state must be a pure state, got a {type(state).__name__}")
+    return state.reverse_qargs().data
+
+
 def read_shots(shots: Any, n_wires: int) -> int:
     if not hasattr(shots, "__index__") or (count := operator.index(shots)) < 0:
         raise ValueError(f"shots must be a whole number, 0 or more, got {shots!r}")
@@ -101,6 +113,8 @@ def read_shots(shots: Any, n_wires: int) -> int:
 def read_seed(seed: Any) -> Any:
     """A JAX key as its integers."""
     is_key = isinstance(seed, jax.Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key)
+    if is_key and seed.ndim:
+        raise TypeError("seed is one key: use jax.vmap for several")
     return jax.random.key_data(seed) if is_key else seed
 
 

@@ -30,7 +30,7 @@ def contract(
     networks: Sequence[Routed], live: LiveNumbers, backend: str, dtype: DTypeLike, search: Search
 ) -> Array:
     """The results, each as a vector, stacked."""
-    vector = live.vector(backend, dtype) if any(each.is_live for each in networks) else None
+    vector = live.vector(backend, dtype) if live else None
     by_library = functools.partial(_by_library, backend=backend, dtype=dtype, limit=search.limit)
     parts: dict[bool, list[int]] = defaultdict(list)
     for index, each in enumerate(networks):
@@ -45,7 +45,9 @@ def contract(
             results.append(run_job(job, vector))
         else:
             results.append(plain(vector))
-    return do("concatenate", results)[np.argsort([i for some in parts.values() for i in some])]
+    found = do("concatenate", results)[np.argsort([i for some in parts.values() for i in some])]
+    # PyTorch has no gradient, rather than one of zero, for a result that no parameter reaches.
+    return found if vector is None or backend != "torch" else found + vector[0] * 0
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from tncircuit.arrays import Array
 from tncircuit.description.gates import stacked
 from tncircuit.description.qiskit_expressions import is_qiskits
 from tncircuit.extras import import_extra
+from tncircuit.memory import require_memory
 from tncircuit.queries.arguments import read_wires
 
 _PAULIS = {
@@ -72,6 +73,8 @@ class Observables:
     """One observable or a list of them, with each term that they share only once."""
 
     def __init__(self, given: Any, wires: Any, n_wires: int) -> None:
+        if isinstance(given, np.ndarray) and given.dtype.kind == "U":
+            given = given.tolist()
         self._is_list = _is_list(given)
         pairs = (
             [each if _is_placed(each) else (each, wires) for each in given]
@@ -177,6 +180,9 @@ def _sparse(matrix: Any) -> Any:
         raise TypeError(
             "a sparse observable cannot be traced or trained: weigh the means of fixed ones"
         )
+    require_memory(
+        "this sparse observable", 16 * int(matrix.shape[0]), 4, "write it as Pauli strings"
+    )
     result = coo_array((_numeric(values, "an observable"), places), tuple(matrix.shape))
     result.sum_duplicates()
     return result

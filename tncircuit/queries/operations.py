@@ -61,6 +61,9 @@ class LiveNumbers:
         self._parts: list[Array] = [np.array([1.0, 0])]
         self._count = 2
 
+    def __bool__(self) -> bool:
+        return len(self._parts) > 1
+
     def tensor(self, array: Array) -> Tensor:
         """`array` itself if it is concrete, and otherwise its places."""
         if not arrays.carries_derivative(array):

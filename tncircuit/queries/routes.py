@@ -17,8 +17,8 @@ MOST_SEARCH = 2**33
 # What a greedy search costs for each pair of tensors that share a label.
 _PAIR_COST = 2**14
 
-# The most greedy searches that are made, and the most that they are hoped to gain on the first.
-_MOST_TRIALS, _MOST_GAIN = 128, 2**20
+# The most greedy searches that are made.
+_MOST_TRIALS = 128
 
 _GATE_ORDER = Sweep()
 
@@ -50,7 +50,7 @@ def quick_routes(shape: Shape, most_search: float) -> Iterator[Route]:
 def searched_routes(shape: Shape, work: float) -> Iterator[Route]:
     """cotengra's random greedy search, for longer the more `work` there is to save."""
     trials = min(work / 4, 2 * MOST_SEARCH) / max(search_cost(shape[0]), 1)
-    if trials < 1 or work > MOST_WORK * _MOST_GAIN:
+    if trials < 1:
         return
     if route := _random_greedy(shape, 1 << int(math.log2(min(trials, _MOST_TRIALS)))):
         yield route

@@ -16,7 +16,7 @@ from tncircuit.execution.einsums import pair, run
 from tncircuit.queries.networks import Network, Term, doubled_network, ket, tidied
 from tncircuit.queries.operations import Action, Tensor
 from tncircuit.queries.propagation import Remainder
-from tncircuit.queries.search import OverBudget, Search
+from tncircuit.queries.search import OverBudget, Routed, Search
 
 # A row of draws for each wire.
 Bits = NDArray[np.int8]
@@ -113,18 +113,27 @@ def _sample_by_gates(
     The method is Bravyi, Gosset and Liu's (2022).
     """
     shots = bits.shape[1]
+
+    def planned(network: Network, wire_of: dict[int, int]) -> Routed:
+        free = [
+            Term(tuple(i for i in t.labels if i not in wire_of), t.tensor) for t in network.terms
+        ]
+        return search.routed(Network(free, network.output), shots, may_simplify=False)
+
+    # The hardest amplitude goes first, so that a refusal or a warning comes before any work.
+    if hardest := max(_amplitudes(state), key=lambda each: each[2], default=(None, None))[1]:
+        planned(*hardest)
+        search.announce()
     for operation, amplitude, _ in _amplitudes(state):
         if amplitude is None:
             _act(operation, bits)
             continue
-        (terms, output), wire_of = amplitude
-        free = [Term(tuple(i for i in t.labels if i not in wire_of), t.tensor) for t in terms]
-        route = search.routed(Network(free, output), shots, may_simplify=False).route
+        ((terms, _), wire_of), (free, route) = amplitude, planned(*amplitude)
         for chunk in _chunks(
             bits, search.limit // (route.largest + sum(t.tensor.size for t in terms))
         ):
             tensors = [_at(term, wire_of, chunk) for term in terms]
-            result = np.asarray(run(route, tensors, [term.labels for term in free]))
+            result = np.asarray(run(route, tensors, free.shape[0]))
             chunk[operation.target] = _drawn(abs(_scaled(result, 1, chunk.shape[1])) ** 2, rng)
 
 
@@ -153,6 +162,7 @@ def _sampled_by_tree(
         return False
     if route.sliced:
         return False
+    trial.announce()
     sums: list[Any] = [term.tensor for term in network.terms]
     wire_at = dict(enumerate(wires, len(terms)))
     children: dict[int, tuple[int, int]] = {}

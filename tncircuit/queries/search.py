@@ -18,6 +18,9 @@ from tncircuit.queries.routes import MOST_SEARCH, MOST_WORK
 # In multiplications: what quimb takes for a tensor, and to load; what JAX takes to compile a step.
 _SIMPLIFY_COST, _LOAD_COST, _LIVE_STEP_COST = 2**19, 2**27, 2**20
 
+# The most that a longer search is hoped to gain on the first.
+_MOST_GAIN = 2**20
+
 # Up to this many products a step, on average, the kernel's plain loop beats an array library.
 _SMALL_STEP = 2**15
 
@@ -162,7 +165,7 @@ class Search:
             return [Routed(network, route)] if route else []
         # No path saves Python's steps, and slices are taken to multiply the products by 16.
         costs = (r.products * (1 if r.largest <= self.limit else 16) for _, r in found)
-        to_save = min(min(costs, default=math.inf) * batch, self.budget)
-        if to_save > _LOAD_COST:
+        to_save = min(least := min(costs, default=math.inf) * batch, self.budget)
+        if to_save > _LOAD_COST and least <= min(self.budget, MOST_WORK) * _MOST_GAIN:
             found += (Routed(network, r) for r in routes.searched_routes(network.shape, to_save))
         return found

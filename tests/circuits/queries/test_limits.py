@@ -7,7 +7,7 @@ import scipy.sparse
 
 import tncircuit as tn
 from tests.circuits.reference import random_circuit, state_of
-from tncircuit.queries import answers, routes, search
+from tncircuit.queries import answers, routes, sampling, search
 
 STEP = [tn.RZZ(w, w + 1, 0.1) for w in [*range(0, 59, 2), *range(1, 59, 2)]]
 ISING = tn.Circuit(60, (STEP + [tn.RX(w, 0.1) for w in range(60)]) * 20)
@@ -69,3 +69,9 @@ def test_a_traced_key_gives_the_bits_of_a_concrete_one(n_wires):
     assert (first == draw(keys[0], 1.5)).all() and (first != second).any()
     assert (jax.jit(draw)(7, 1.5) == draw(7, 1.5)).all()
     assert jax.grad(lambda angle: angle * draw(keys[0], angle).sum())(1.5) == first.sum()
+
+
+def test_hopeless_samples_are_refused_before_any_is_drawn(no_patience, monkeypatch):
+    monkeypatch.setattr(sampling, "run", None)
+    with pytest.raises(MemoryError, match=r"circuit\.mps"):
+        random_circuit(0, 110, 2500).sample(1)

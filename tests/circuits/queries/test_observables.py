@@ -231,3 +231,11 @@ def test_what_cannot_fit_is_refused_with_its_size():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call(tn.qft(3))
+
+
+def test_qiskits_states_are_read_in_qiskits_order():
+    from qiskit.quantum_info import Statevector
+
+    state = Statevector.from_label("01")
+    assert tn.Circuit(2).expectation("ZI", initial_state=state) == -1
+    assert tn.Circuit(2).expectation("ZI", initial_state=[state, state]).tolist() == [-1, -1]

@@ -12,8 +12,10 @@ import torch
 
 from tncircuit.arrays import to_numpy
 from tncircuit.execution.native.primitives import Job
+from tncircuit.torch_modes import shielded
 
 
+@shielded
 class Run(torch.autograd.Function):
     @staticmethod
     def forward(job: Job, *operands: Any) -> Any:
@@ -36,6 +38,7 @@ class Run(torch.autograd.Function):
         return torch.stack([Run.apply(job, *each) for each in zip(*stacks, strict=True)]), 0
 
 
+@shielded
 class _PullBack(torch.autograd.Function):
     """From the operands and the result's gradient, to the gradient of each operand."""
 
@@ -53,8 +56,7 @@ class _PullBack(torch.autograd.Function):
         def gradients(*arguments: Any) -> Any:
             return torch.func.vjp(ctx.job.reference, *arguments[:-1])[1](arguments[-1])
 
-        with torch.autocast("cpu", enabled=False):
-            return None, *torch.func.vjp(gradients, *ctx.saved_tensors)[1](seeds)
+        return None, *torch.func.vjp(gradients, *ctx.saved_tensors)[1](seeds)
 
     @staticmethod
     def vmap(info: Any, in_dims: Sequence[Any], job: Job, *arguments: Any) -> tuple[Any, Any]:
@@ -65,6 +67,7 @@ class _PullBack(torch.autograd.Function):
         return tuple(map(torch.stack, zip(*each, strict=True))), 0
 
 
+@shielded
 class OnHost(torch.autograd.Function):
     """A function of NumPy's arrays that has no derivative, under any of `torch.func`."""
 

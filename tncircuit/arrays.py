@@ -47,11 +47,16 @@ ArrayLike: TypeAlias = Array | complex | Sequence["ArrayLike"]
 # From NumPy 2.5, NDArray is an alias that jaxtyping refuses.
 Result: TypeAlias = np.ndarray[Any, np.dtype[Any]] | jax.Array
 
+_PLAIN = (np.ndarray, float)
+
+# The most numbers that are added one after another.
 _RUN = 64
 
 
 def backend_of(array: object) -> str:
     """The library that owns `array`. Python numbers and lists count as NumPy's."""
+    if isinstance(array, _PLAIN):  # Asked for each gate, and the other tests are slow.
+        return "numpy"
     if isinstance(array, jax.Array):
         return "jax"
     return "torch" if autoray.infer_backend(array) == "torch" else "numpy"
@@ -63,7 +68,7 @@ def as_array(value: Any) -> Array:
 
 
 def is_traced(array: object) -> bool:
-    return isinstance(array, jax.core.Tracer)
+    return not isinstance(array, _PLAIN) and isinstance(array, jax.core.Tracer)
 
 
 def is_live(array: object) -> bool:

@@ -49,6 +49,8 @@ def evolved(
     stages = stages_along(gate_path(structure.n_wires, structure.slots, _COSTS), structure)
     tensors = stage_tensors(stages, structure, values, np.complex128)
     chain = qtn.MPS_computational_state("".join(start[wire] for wire in order), dtype="complex128")
+    if chain.L == 1:  # Older versions of quimb give a lone site a bond.
+        chain.squeeze_()
     updates = Updates(chain, max_bond, cutoff)
     sites = [[place[w] for w in (*s.conditions, *s.controls, *s.active)] for s in stages]
     with threadpool_limits(1 if (max_bond or 0) <= _THREADED_BOND else None, "blas"):

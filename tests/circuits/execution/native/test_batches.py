@@ -1,6 +1,7 @@
 """Parameters in vector lanes, Pauli means, many controls and small networks, on each kernel."""
 
 import functools
+import gc
 import os
 import queue
 import signal
@@ -136,7 +137,17 @@ def test_a_wide_gradient_does_not_grow_with_its_terms(kernel):
     assert gradient_and_size(36) == gradient_and_size(50)
 
 
-def test_a_signal_stops_a_long_call_before_its_end(kernel, monkeypatch):
+@pytest.fixture
+def heeding_ctrl_c():
+    """A background job ignores the signal, and JAX's hook in the collector could swallow it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.disable()
+    yield
+    gc.enable()
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_signal_stops_a_long_call_before_its_end(kernel, monkeypatch, heeding_ctrl_c):
     statuses, interruptibly = queue.Queue(), library._interruptibly
 
     def with_a_signal(work):

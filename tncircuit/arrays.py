@@ -1,7 +1,7 @@
 """What differs between array libraries: telling them apart, converting, and precision."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import autoray
@@ -162,6 +162,11 @@ def moved(array: Array, source: int, target: int) -> Array:
     axes = list(range(array.ndim))
     axes.insert(target % array.ndim, axes.pop(source))
     return transposed(array, tuple(axes))
+
+
+def mapped(function: Callable[..., Any], backend: str) -> Callable[..., Any]:
+    """The function over the first axis of all its arguments, by JAX's or PyTorch's `vmap`."""
+    return jax.vmap(function) if backend == "jax" else sys.modules["torch"].vmap(function)
 
 
 def summed(array: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from tncircuit import arrays
 from tncircuit.arrays import Array
 from tncircuit.description.expressions import Expression
-from tncircuit.description.following import followed, for_gate, is_torchs, joined_lazily
+from tncircuit.description.following import for_gate, is_torchs, joined_lazily
 from tncircuit.description.gates import U2, ControlledPhase, Diagonal, H, unchecked_u2
 from tncircuit.description.named_gates import (
     Gate,
@@ -55,7 +55,6 @@ def pack(n_wires: int, gates: Iterable[Gate], output_order: Sequence[int] | None
 def unpack(structure: Structure, numbers: Numbers) -> tuple[Gate, ...]:
     """The gates at their present values. Only unbound parameters are left as names."""
     numbers = Numbers(*(p if is_torchs(p) or arrays.is_live(p) else np.asarray(p) for p in numbers))
-    numbers = Numbers(*map(followed, numbers))
     bound = {
         name: for_gate(numbers.named[index])
         for index, name in enumerate(structure.names)

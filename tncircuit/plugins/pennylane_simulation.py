@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pennylane as qml
 from autoray import do
@@ -33,9 +32,7 @@ class _Reading:
             return self._one(*operands)
         if (backend := arrays.backend_of(operands[0])) == "numpy":
             return np.stack([self._one(*each) for each in zip(*operands, strict=True)])
-        return (jax.vmap(self._one) if backend == "jax" else do("vmap", self._one, like="torch"))(
-            *operands
-        )
+        return arrays.mapped(self._one, backend)(*operands)
 
     def _one(self, angles: Any, *state: Any) -> Any:
         circuit = self.circuit.with_parameters({"angles": angles}) if len(angles) else self.circuit

@@ -46,20 +46,23 @@ def smaller_side(wires: tuple[int, ...], n_wires: int) -> tuple[int, ...]:
 
 def read_bits(bits: Any, n_wires: int) -> Array:
     """Zeros and ones along a last axis. Only its shape can be checked while it is traced."""
-    problem = (
-        f"bits must be {n_wires} zeros and ones, one a wire, or a list of such, got {bits!r:.80}"
-    )
     try:
         digits = arrays.as_array(stacked(_digits(bits, n_wires)))
     except ValueError:
-        raise ValueError(problem) from None
+        raise _not_bits(bits, n_wires) from None
     if digits.shape[-1:] != (n_wires,):
-        raise ValueError(problem)
+        raise _not_bits(bits, n_wires)
     if arrays.is_hidden(digits):
         return digits
     if not np.isin(known := arrays.to_numpy(digits), (0, 1)).all():
-        raise ValueError(problem)
+        raise _not_bits(bits, n_wires)
     return known.astype(int)
+
+
+def _not_bits(given: Any, n_wires: int) -> ValueError:
+    return ValueError(
+        f"bits must be {n_wires} zeros and ones, one a wire, or a list of such, got {given!r:.80}"
+    )
 
 
 def _digits(bits: Any, n_wires: int) -> Any:

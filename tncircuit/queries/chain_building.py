@@ -10,6 +10,7 @@ import quimb.tensor as qtn
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from tncircuit.description.standard import elementary_calls
 from tncircuit.description.structure import Slot, Structure, Values
 from tncircuit.execution.sweep import stage_tensors
 from tncircuit.planning.fusion import Costs
@@ -34,7 +35,7 @@ def with_real_swaps(source: Structure) -> Structure:
     slots: list[Slot] = []
     for slot in source.slots:
         if slot.kind == "swap" and not slot.controls:
-            slots += (Slot("cx", slot.wires[::step]) for step in (1, -1, 1))
+            slots += (Slot(*call) for call in elementary_calls("swap", slot.wires))
         else:
             slots.append(slot)
     return dataclasses.replace(source, slots=tuple(slots))

@@ -55,10 +55,7 @@ def density_matrix(states: Array, wires: Sequence[int]) -> Array:
 
 def entropy(density: Array) -> Array:
     """Von Neumann's, in bits."""
-    return entropy_of(do("linalg.eigvalsh", density))
-
-
-def entropy_of(weights: Any) -> Array:
+    weights = do("linalg.eigvalsh", density)
     # Rounding leaves zeros on either side of 0, where the logarithm has no value and no slope.
     kept = do("where", weights > np.finfo(arrays.dtype_of(weights)).eps, weights, weights * 0 + 1)
     return (0 - kept * do("log2", kept)).sum(-1)

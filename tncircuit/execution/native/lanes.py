@@ -62,9 +62,7 @@ class Lanes(Job):
     def reference(self, *operands: jax.Array) -> jax.Array:
         function = self.single.reference
         for _ in self.counts:
-            function = (
-                do("vmap", function, like="torch") if _is_torchs(operands) else jax.vmap(function)
-            )
+            function = arrays.mapped(function, arrays.backend_of(operands[0]))
         return function(*operands)
 
     def _inputs(self, operands: Operands) -> list[Any]:
@@ -75,10 +73,6 @@ class Lanes(Job):
             do("repeat", do("expand_dims", pool, axis), self.repeats, axis) for pool in pools
         )
         return [*repeated, states.astype(pools[1].dtype)]
-
-
-def _is_torchs(operands: Operands) -> bool:
-    return arrays.backend_of(operands[0]) == "torch"
 
 
 @functools.lru_cache(maxsize=256)

@@ -19,10 +19,11 @@ test: $(VENV)/.installed-test
 test-kernel: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(KERNEL_TESTS)
 
-# PennyLane's own tests of a device, exact and with shots.
+# PennyLane's own tests of a device, exact and with shots. They start the first pytest on the PATH.
 test-device: $(VENV)/.installed-test $(VENV)/.installed-test-pennylane
 	for shots in None 20000; do \
-	    $(BIN)/pl-device-test --device tncircuit.qubit --shots $$shots -n 2 -q -p no:cacheprovider || exit; \
+	    PATH="$$(cd $(BIN) && pwd):$$PATH" pl-device-test --device tncircuit.qubit --shots $$shots \
+	        -n 2 -q -p no:cacheprovider || exit; \
 	done
 
 lint: $(VENV)/.installed-lint

@@ -145,21 +145,29 @@ class Search:
                 if work() <= routes.search_cost(shape[0]):
                     break
 
-        simplify_cost = _LOAD_COST + _SIMPLIFY_COST * len(network.terms)
-        if self.optimize is None or may_simplify:
-            try_quickly(network, simplify_cost if may_simplify else math.inf)
-        if self.optimize is None:
-            self.was_hurried = (
-                max(simplify_cost, routes.search_cost(network.shape[0])) > MOST_SEARCH
-            )
-            may_simplify &= simplify_cost <= MOST_SEARCH
-        if may_simplify and work() > simplify_cost:
-            self.spend(simplify_cost if work() > self.budget else 0)
+        def simplify(network: Network, is_thorough: bool) -> Network:
+            if not may_simplify or work() <= _simplify_cost(network):
+                return network
+            self.spend(_simplify_cost(network) if work() > self.budget else 0)
             from tncircuit.queries.simplifying import simplified  # quimb takes seconds to load.
 
-            network = simplified(network)
+            network = simplified(network, is_thorough)
             if self.optimize is None:
                 try_quickly(network, math.inf)
+            return network
+
+        def is_too_large(network: Network) -> bool:
+            return self.optimize is None and _simplify_cost(network) > MOST_SEARCH
+
+        if self.optimize is None or may_simplify:
+            try_quickly(network, _simplify_cost(network) if may_simplify else math.inf)
+        if is_too_large(network):
+            network = simplify(network, is_thorough=False)
+        if not is_too_large(network):
+            network = simplify(network, is_thorough=True)
+        self.was_hurried = self.optimize is None and (
+            is_too_large(network) or routes.search_cost(network.shape[0]) > MOST_SEARCH
+        )
         if self.optimize is not None:
             route = routes.route_by(network.shape, self.optimize)
             return [Routed(network, route)] if route else []
@@ -169,3 +177,7 @@ class Search:
         if to_save > _LOAD_COST and least <= min(self.budget, MOST_WORK) * _MOST_GAIN:
             found += (Routed(network, r) for r in routes.searched_routes(network.shape, to_save))
         return found
+
+
+def _simplify_cost(network: Network) -> int:
+    return _LOAD_COST + _SIMPLIFY_COST * len(network.terms)

@@ -14,18 +14,22 @@ def _stop_at_zero(network: qtn.TensorNetwork, **_: object) -> None:
         raise ZeroDivisionError("quimb cannot split a tensor of zeros")
 
 
-def simplified(network: Network) -> Network:
-    """A tidied network, tidied again. Live tensors stay as they are, and so do their labels."""
+def simplified(network: Network, is_thorough: bool = True) -> Network:
+    """A tidied network, tidied again. Live tensors stay as they are, and so do their labels.
+
+    Unless it `is_thorough`, only zeros are sought, which is quick where there are none to use.
+    """
     live = [Term(labels, row) for labels, rows in network.terms if is_live(rows) for row in rows]
     concrete = [term for term in network.terms if not is_live(term.tensor)]
     scalar, *rest = concrete
     kept = {*network.output, *(label for term in live for label in term.labels)}
     theirs = qtn.TensorNetwork([qtn.Tensor(tensor, map(str, labels)) for labels, tensor in rest])
     outer = [str(label) for label in sorted(kept) if str(label) in theirs.ind_map]
-    options = {"atol": 1e-12, "equalize_norms": True, "custom_methods": {"0": _stop_at_zero}}
+    options = {"atol": 1e-12, "equalize_norms": is_thorough, "custom_methods": {"0": _stop_at_zero}}
+    passes = "0ADCR0S" if is_thorough else "0ADC"
     try:
         with np.errstate(divide="raise", invalid="raise"):
-            theirs.full_simplify_("0ADCR0S", output_inds=outer, **options)
+            theirs.full_simplify_(passes, output_inds=outer, **options)
     except (ZeroDivisionError, FloatingPointError):  # quimb divides only by norms.
         ends = [Term((label,), np.ones(2, complex)) for label in network.output]
         return tidied(Network([Term((), np.zeros((), complex)), *ends], network.output))

@@ -35,6 +35,14 @@ def test_the_state_serves_whenever_it_fits(no_patience, monkeypatch):
     assert circuit.expectation("Z", 0) == pytest.approx(expected)
 
 
+def test_a_network_too_large_to_simplify_is_still_shrunk_by_its_zeros(monkeypatch):
+    for module in (routes, search):
+        monkeypatch.setattr(module, "MOST_SEARCH", 2**28)
+    ghz = tn.Circuit(50, [tn.H(0), *(tn.CNOT(wire, wire + 1) for wire in range(49))])
+    # Outcome k has the chance (1 + cos(2 pi k / N)) / N, and ZZ is the cosine's sign.
+    assert (tn.qft(50) @ ghz).expectation("ZZ", [0, 1]) == pytest.approx(2 / np.pi)
+
+
 def test_long_work_is_announced(monkeypatch):
     monkeypatch.setattr(search, "_PACE", 1)
     with pytest.warns(UserWarning, match=r"may take some \d+ minutes"):

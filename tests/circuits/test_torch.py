@@ -25,6 +25,7 @@ BUILDERS = {
 }
 
 
+@pytest.mark.filterwarnings("error:this circuit holds")
 @pytest.mark.parametrize("name", BUILDERS)
 def test_a_circuit_follows_its_parameter(name):
     parameter = torch.nn.Parameter(torch.tensor([0.5]))
@@ -37,6 +38,29 @@ def test_a_circuit_follows_its_parameter(name):
     assert_allclose(
         [parameter.item(), circuit.expectation("Z").item()], [angle, np.cos(angle)], atol=1e-5
     )
+
+
+@pytest.mark.filterwarnings("error:this circuit holds")
+@pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.parametrize("compute", [lambda p: 2 * p, lambda p: (p + p).reshape(1, 1).double()[0]])
+def test_a_computed_angle_warns_once_its_parameter_has_moved(name, compute):
+    parameter = torch.nn.Parameter(torch.tensor([0.25]))
+    circuit, optimizer = BUILDERS[name](compute(parameter)), torch.optim.SGD([parameter], 0.3)
+    circuit.expectation("Z").backward()
+    optimizer.step()
+    with pytest.warns(UserWarning, match="answers for the old value"):
+        assert circuit.expectation("Z").item() == pytest.approx(np.cos(0.5), abs=1e-6)
+    anew = BUILDERS[name](compute(parameter)).expectation("Z")
+    assert anew.item() == pytest.approx(np.cos(0.5 + 1.2 * np.sin(0.5)), abs=1e-6)
+
+
+def test_a_computed_pool_warns_though_it_was_never_used():
+    weights = torch.nn.Parameter(torch.zeros(1))
+    circuit = tn.Circuit(1, [tn.RY(0, 0.0)]).with_parameters({"angles": weights.tanh()})
+    with torch.no_grad():
+        weights += 1
+    with pytest.warns(UserWarning, match="answers for the old value"):
+        circuit.state()
 
 
 def test_a_followed_matrix_its_adjoint_and_its_file(tmp_path):

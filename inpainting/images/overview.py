@@ -100,7 +100,9 @@ def summarise(values: Pixels, observed: Mask) -> Pixels:
     counts = reduce(np.add, known)
     least = reduce(np.minimum, np.where(known, numbers, np.inf))
     greatest = reduce(np.maximum, np.where(known, numbers, -np.inf))
-    return np.stack([reduce(np.add, numbers) / np.maximum(counts, 1), counts, least, greatest])
+    numbers /= BLOCK**2  # Or the sum of the largest floats would overflow.
+    means = reduce(np.add, numbers) / np.maximum(counts, 1) * BLOCK**2
+    return np.stack([means, counts, least, greatest])
 
 
 def overview_of(summary: Pixels, are_pages: bool = False, may_be_blank: bool = False) -> Overview:
@@ -114,6 +116,11 @@ def overview_of(summary: Pixels, are_pages: bool = False, may_be_blank: bool = F
     if are_pages:
         shared = low.min(), high.max(), np.average(mean.ravel(), weights=totals.ravel())
         low, high, mean = (np.full_like(low, value) for value in shared)
+    if (high / 2 - low / 2 > np.finfo(float).max / 2).any():
+        raise ValueError(
+            f"no float holds the range from {low.min():.3g} to {high.max():.3g}: if the extremes "
+            "stand for no data, mark them as gaps, and else scale the image down"
+        )
     mean = np.clip(mean, low, high)
     sums = (
         (np.where(counts > 0, np.clip(means, low, high), mean) - mean) / _scale(low, high) * counts

@@ -58,7 +58,7 @@ def test_a_large_hole_is_less_certain_inside():
     assert uncertainty[120:130, 40:50].mean() > 2 * uncertainty[100:102, 20:70].mean()
 
 
-@pytest.mark.parametrize("scale", [1, 1e200])
+@pytest.mark.parametrize("scale", [1, 1e200, 6e305])
 def test_channels_canvases_and_dask_agree(colour_photo, observed, scale):
     image, model = colour_photo * float(scale), Smooth((32, 32), 8)
     result = reconstruct(image, observed=observed, model=model)
@@ -69,6 +69,11 @@ def test_channels_canvases_and_dask_agree(colour_photo, observed, scale):
     assert_array_equal(lazy.image.compute(scheduler="sync"), result.image)
     assert_allclose(lazy.uncertainty.compute(scheduler="sync"), result.uncertainty)
     assert float(lazy.expected_error) == pytest.approx(result.expected_error)
+
+
+def test_a_range_past_the_largest_float_is_refused():
+    with pytest.raises(ValueError, match=r"no float holds the range.*mark them as gaps"):
+        reconstruct([[-1.7e308, np.nan], [0, 1.7e308]])
 
 
 @pytest.mark.filterwarnings("ignore:The samples are too few")

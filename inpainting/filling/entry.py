@@ -207,7 +207,8 @@ def _fill(
     if axes is None:
         axes = channel_axes(array.shape, mask, channel_axis)
     else:
-        axes, request = checked_axes(axes, array.shape), replace(request, may_be_blank=True)
+        axes = checked_axes(axes, array.shape)
+        request = replace(request, may_be_blank=True, is_line="y" not in axes)
     arrangement = Arrangement(axes, array.shape)
     if is_lazy(array):
         from inpainting.filling.lazy import fill_lazily  # Dask is optional.

@@ -21,7 +21,7 @@ def fill_array(request: Request, image: Pixels, observed: Mask, left: Mask | Non
         filled = fill_labels(request, image, observed, left)
     elif image.dtype.kind == "c" or any(request.period):
         filled = _in_pairs(request, image, observed, left)
-    elif image.shape[-2] == 1 and image.shape[-3] > _COLOURS and not request.model.fills_volumes:
+    elif request.is_line and image.shape[-3] > _COLOURS and not request.model.fills_volumes:
         filled = _as_one_image(request, image, observed, left)
     else:
         filled = fill_in_memory(request, image, observed, left)

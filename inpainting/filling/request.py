@@ -22,6 +22,8 @@ class Request:
     assess: bool = False
     keep_map: bool = False
     separate_pages: bool = False
+    # Whether the axes name a line scan. An image that merely has one row is none.
+    is_line: bool = False
     # Whether a page or channel with no samples is left as it is, and is no error.
     may_be_blank: bool = False
     progress: bool = False

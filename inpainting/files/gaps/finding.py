@@ -59,7 +59,7 @@ class Gaps:
 
 
 class Sampled(NamedTuple):
-    """Masks have the shape of its pages."""
+    """Masks broadcast to its pages."""
 
     signal: Signal
     known: Mask
@@ -97,7 +97,11 @@ def read_with_gaps(
     if gaps.within:
         limit = dataclasses.replace(gaps, masks=[gaps.within], flags=None)
         found = [_read_mask(gaps.within, data_set, gaps)]
-        regions = _marked(data_set, chosen, signals, limit, found, warn)
+        # No part of a signal lies within a mask that is not for it.
+        regions = [
+            np.zeros((1, 1, 1, 1), bool) if region is None else region
+            for region in _marked(data_set, chosen, signals, limit, found, warn)
+        ]
     sampled = [
         Sampled(signal, _known(signal, marks, gaps, warn), region)
         for signal, marks, region in zip(signals, meant, regions, strict=True)

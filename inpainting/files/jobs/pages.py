@@ -98,7 +98,10 @@ def _inpainted(
         left = arranged(
             left if left.shape == levels.shape else np.broadcast_to(left[..., :1], levels.shape)
         )
-    request = dataclasses.replace(request, dtype=levels.dtype, assess=True, may_be_blank=True)
+    is_line = not signal.arranged_axes("y")
+    request = dataclasses.replace(
+        request, dtype=levels.dtype, assess=True, may_be_blank=True, is_line=is_line
+    )
     filled, errors, tally = fill_array(request, arranged(levels), arranged(observed), left)
     filled = finish(as_pages(filled)) if finish else as_pages(filled)
     if errors is None:

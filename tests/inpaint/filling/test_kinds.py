@@ -102,6 +102,28 @@ def test_a_file_s_outside_can_be_left_as_no_data(fill):
     assert_array_equal(tifffile.imread("near.tif") == -9999, far)
 
 
+def test_an_image_that_the_region_is_not_for_keeps_its_gaps(fill):
+    ramp = np.where(SEEN, ROWS, np.nan).astype("f4")
+    for pixels in (ramp, ramp[:20, :30]):
+        tifffile.imwrite("in.tif", pixels, append=True)
+    np.save("left.npy", COLUMNS < 32)
+    assert "is not for image 1" in fill("in.tif --within left.npy -o out.tif --report report.png")
+    assert_array_equal(np.isfinite(tifffile.imread("out.tif", key=0)), SEEN | (COLUMNS < 32))
+    assert_array_equal(tifffile.imread("out.tif", key=1), ramp[:20, :30])
+
+
+def test_only_a_declared_line_scan_is_filled_across_its_channels():
+    bands = np.sin(COLUMNS[:1, :, None] / 5) * 10.0 ** np.arange(8)
+    seen, model = COLUMNS[:1] % 3 != 1, "qft-diagonals"
+    as_image = inpaint(bands, observed=seen, model=model)
+    for band in (0, 7):
+        alone = inpaint(bands[..., band], observed=seen, model=model)
+        assert_allclose(as_image[..., band], alone, atol=1e-4 * 10**band)
+    as_line = inpaint(bands[0], observed=seen[0], axes="xc", model=model)
+    as_plane = inpaint(bands[0].T, observed=seen.repeat(8, 0), model=model)
+    assert_array_equal(as_line, as_plane.T)
+
+
 def test_the_command_takes_each_kind(fill):
     np.save("mask.npy", SEEN)
     cases = [(PHASE, "--period 2pi", {"period": 2 * np.pi}), (GRAINS, "--labels", {"labels": True})]

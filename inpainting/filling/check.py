@@ -57,7 +57,10 @@ def checked(trials: Trials) -> Verdict:
         return NO_OBJECTION
     held, _, guess, plain = trials.first
     parts = zip(trials.values, guess, plain, held, trials.samples, strict=True)
-    cells = _shares(*np.stack([_sums(*part) for part in parts], 1))
+    errors, products, changes, counts = np.stack([_sums(*part) for part in parts], 1)
+    # Samples that are further than a cell from the rest err together over that distance.
+    widths = np.reshape([folds.distance for folds in trials.folds], (-1, 1, 1)) / 2**_CELL_OCTAVES
+    cells = _shares(errors, products, changes, counts, np.maximum(widths, 1) ** 2)
     planes = np.flatnonzero(cells.any((1, 2)))
     shares = cells[planes]
     for octave in reversed(range(_CELL_OCTAVES)):
@@ -75,7 +78,11 @@ def _sums(values: Pixels, guess: Pixels, plain: Pixels, held: Mask, samples: Mas
     return pyramid.block_sums(sums, _CELL_OCTAVES)
 
 
-def _shares(errors: Pixels, products: Pixels, changes: Pixels, counts: Pixels) -> Pixels:
+def _shares(
+    errors: Pixels, products: Pixels, changes: Pixels, counts: Pixels, alike: Pixels
+) -> Pixels:
+    """The interpolation's, in each cell. So many `alike` cells are one piece of evidence."""
+
     def mean(sums: Pixels, width: float) -> Pixels:
         return np.asarray(_pooled(sums, width) / (_pooled(counts, width) + 1e-9))
 
@@ -91,7 +98,7 @@ def _shares(errors: Pixels, products: Pixels, changes: Pixels, counts: Pixels) -
         evidence, margin = [], _WORTHWHILE * (shares == 0)
         for sign in (1, -1):
             gains = sign * (products - shares * changes) - margin * changes
-            variance = _pooled(np.maximum(gains * gains, by_chance), width / np.sqrt(2))
+            variance = alike * _pooled(np.maximum(gains * gains, by_chance), width / np.sqrt(2))
             evidence.append(_pooled(gains, width) / (np.sqrt(variance) + 1e-9))
         shares += np.interp(np.maximum(*evidence), _SIGNIFICANT, (0, 1)) * (best - shares)
     return shares.astype(np.float32)

@@ -36,6 +36,8 @@ class Folds(NamedTuple):
     are_lines: bool
     # Whether they are single lines because most were skipped, and not a detector's strips.
     skips_lines: bool = False
+    # How far a held-out sample typically is from the rest, up to how far the gaps are.
+    distance: float = 0.0
 
     def held(self, fold: int) -> Mask:
         return np.asarray((self.numbers == fold).any(0))
@@ -95,9 +97,10 @@ def _least_enough(
         found = dealt(size)
         held = (observed & found.held(0))[window]
         away = distances(observed[window] & ~held)[held]
-        if len(away) and np.quantile(away, _QUANTILE) >= wanted:
+        reached = float(np.quantile(away, _QUANTILE)) if len(away) else 0.0
+        if len(away) and reached >= wanted:
             break
-    return found
+    return found._replace(distance=min(reached, float(wanted)))
 
 
 def _in_turn(lines: Sequence[Pixels], size: int) -> Pixels:

@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
 from inpainting import inpaint, reconstruct
+from inpainting.filling.check import checked
 from inpainting.filling.notes import UntestedGapsWarning
+from inpainting.filling.trials import Trials
 from inpainting.images.holding_out import folds, held_out
 from inpainting.images.masks import random_mask
 from inpainting.images.plain import interpolated
@@ -46,6 +48,19 @@ def test_the_interpolation_is_a_weighted_least_squares_plane(height, width, seed
     (found,) = interpolated(values[None], seen[None])
     assert_allclose(found[-1, -1], plane[0].clip(values[seen].min(), values[seen].max()), atol=1e-4)
     assert_allclose(found[seen], values[seen], atol=1e-6)
+
+
+def test_a_lucky_block_does_not_overrule_a_better_model():
+    seen, prevailed, errors = np.hypot(*np.indices((1, 256, 256))[1:] - 128) > 40, [], []
+    for seed in range(12):
+        fields = gaussian_filter(np.random.default_rng(seed).normal(size=(2, 256, 256)), (0, 6, 6))
+        truth, guess = fields[:1], fields[:1] + 0.4 * fields[1:]
+        trials = Trials(truth, seen, seen, lambda _, guess=guess: guess)
+        prevailed.append(checked(trials).prevails(seen.shape).mean())
+        held, _, *fills = trials.first
+        errors.append([np.mean((fill - truth)[held] ** 2) for fill in fills])
+    by_model, by_interpolation = np.mean(errors, 0)
+    assert by_model < by_interpolation and np.mean(prevailed) < 0.05
 
 
 FEW_LINES = pytest.mark.xfail(strict=True, reason="few held-out lines see stripes along them")

@@ -159,6 +159,7 @@ def _checked_path(path: Sequence[Sequence[int]], n_tensors: int) -> Path:
         left -= len(step) - 1
     if left != 1:
         raise ValueError(
-            f"the path leaves {left} of the network's {n_tensors} tensors: it must end with one"
+            f"the path leaves {left} of the network's {n_tensors} tensors: it must end with one. "
+            "If another version planned it, plan it anew, or leave optimize= out"
         )
     return tuple(tuple(step) for step in path)

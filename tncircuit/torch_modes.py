@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 _Class = TypeVar("_Class", bound=type)
+_Function = Callable[..., Any]
 
 
 def shielded(kind: _Class) -> _Class:
@@ -22,7 +23,7 @@ def shielded(kind: _Class) -> _Class:
         if isinstance(member, property) and member.fget:
             setattr(kind, name, member.getter(_shielded(member.fget)))
         elif isinstance(member, staticmethod):
-            setattr(kind, name, staticmethod(_shielded(member.__func__)))
+            setattr(kind, name, _Static(_chooser(member.__func__)))
         elif inspect.isfunction(member):
             setattr(kind, name, _shielded(member))
     return kind
@@ -38,7 +39,30 @@ def needs_own_operations() -> bool:
     )
 
 
-def _shielded(function: Callable[..., Any]) -> Callable[..., Any]:
+class _Static:
+    """A static method with no frame of ours around it, which the compiler would try to trace."""
+
+    def __init__(self, choose: Callable[[], _Function]) -> None:
+        self.choose = choose
+
+    def __get__(self, *_: Any) -> _Function:
+        return self.choose()
+
+
+def _shielded(function: _Function) -> _Function:
+    choose = _chooser(function)
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any, **options: Any) -> Any:
+        return choose()(*arguments, **options)
+
+    return wrapper
+
+
+def _chooser(function: _Function) -> Callable[[], _Function]:
+    """What gives the function, shielded from as much of PyTorch as is loaded by then."""
+
+    @functools.wraps(function)
     def without_autocast(*arguments: Any, **options: Any) -> Any:
         torch = sys.modules["torch"]
         if not (devices := [name for name in ("cpu", "cuda") if torch.is_autocast_enabled(name)]):
@@ -48,17 +72,16 @@ def _shielded(function: Callable[..., Any]) -> Callable[..., Any]:
                 stack.enter_context(torch.autocast(device, enabled=False))
             return function(*arguments, **options)
 
-    uncompiled: list[Callable[..., Any]] = []
+    uncompiled: list[_Function] = []
 
-    @functools.wraps(function)
-    def wrapper(*arguments: Any, **options: Any) -> Any:
+    def choose() -> _Function:
         # These modules come late in PyTorch's own import, and with the first use of its compiler.
         if "torch.compiler" not in sys.modules:
-            return function(*arguments, **options)
+            return function
         if "torch._dynamo" not in sys.modules:
-            return without_autocast(*arguments, **options)
+            return without_autocast
         if not uncompiled:
             uncompiled.append(sys.modules["torch.compiler"].disable(without_autocast))
-        return uncompiled[0](*arguments, **options)
+        return uncompiled[0]
 
-    return wrapper
+    return choose

@@ -6,8 +6,6 @@ old value, so it keeps where each of its numbers comes from instead.
 
 import math
 import sys
-import warnings
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,11 +21,6 @@ _CONJUGATED, _NEGATED, _PLACE = 1, 2, 4
 
 # A gate's tensor says under this name how to read it again.
 _ORIGIN = "tncircuit_origin"
-
-_OUTDATED = (
-    "this circuit holds a tensor computed from a parameter that has changed since, so it answers "
-    "for the old value: build or bind the circuit anew, as in forward()"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,34 +125,7 @@ def followed(array: Any) -> Any:
 
 def present(array: Any) -> Any:
     """The array at the present values of all that it follows."""
-    for source in array.sources if isinstance(array, Followed) else [array]:
-        watch(source)
     return array.read() if isinstance(array, Followed) else array
-
-
-def watch(array: Any) -> None:
-    """Warns if the parameter that a tensor was computed from has changed since the first look."""
-    if getattr(array, "grad_fn", None) is None:
-        return
-    # A view shows what its base holds now.
-    if (node := (array if array._base is None else array._base).grad_fn) is None:
-        return
-    if _ORIGIN not in node.metadata:
-        node.metadata[_ORIGIN] = [(leaf, leaf._version) for leaf in _nearest_leaf(node)]
-    if any(leaf._version != version for leaf, version in node.metadata[_ORIGIN]):
-        warnings.warn(_OUTDATED, stacklevel=1)
-
-
-def _nearest_leaf(node: Any) -> list[Any]:
-    """One stands for all that an optimiser moves, and spares a walk through a whole network."""
-    waiting, seen = deque([node]), {node}
-    while waiting:
-        if type(node := waiting.popleft()).__name__ == "AccumulateGrad":
-            return [node.variable]
-        earlier = [each for each, _ in node.next_functions if each is not None and each not in seen]
-        seen.update(earlier)
-        waiting += earlier
-    return []
 
 
 def for_gate(array: Any) -> Any:
@@ -178,7 +144,6 @@ def joined_lazily(parts: Sequence[Any], is_complex: bool) -> Followed:
     def start_of(source: Array) -> int:
         nonlocal count
         if id(source) not in sources:
-            watch(source)
             sources[id(source)] = source, count
             count += math.prod(source.shape)
         return sources[id(source)][1]

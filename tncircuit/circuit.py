@@ -14,9 +14,10 @@ from tncircuit import arrays
 from tncircuit.arrays import Array, ArrayLike, Result
 from tncircuit.description.certificate import Certificate, certify
 from tncircuit.description.composition import compose
-from tncircuit.description.following import followed, present
+from tncircuit.description.following import followed, present, sources_of
 from tncircuit.description.lowering import lower, lowered_structure
 from tncircuit.description.named_gates import Gate
+from tncircuit.description.outdated import warn_if_outdated
 from tncircuit.description.packing import pack, unpack
 from tncircuit.description.parameters import bind, free_shapes, with_parameters
 from tncircuit.description.structure import Description, Numbers, Structure, Values, adjoint
@@ -90,6 +91,7 @@ class Circuit:
 
     @property
     def _present(self) -> Description:
+        warn_if_outdated(source for pool in self._numbers for source in sources_of(pool))
         return self._structure, Numbers(*map(present, self._numbers))
 
     @property

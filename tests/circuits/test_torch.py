@@ -54,6 +54,31 @@ def test_a_computed_angle_warns_once_its_parameter_has_moved(name, compute):
     assert anew.item() == pytest.approx(np.cos(0.5 + 1.2 * np.sin(0.5)), abs=1e-6)
 
 
+@pytest.mark.parametrize("moved", ["weight", "bias"])
+@pytest.mark.parametrize("fused", [False, True])
+def test_any_near_parameter_and_any_optimiser_is_noticed(moved, fused):
+    layer = torch.nn.Linear(1, 1)
+    circuit = BUILDERS["an entry"](layer(torch.ones(1, requires_grad=True)))
+    circuit.expectation("Z").backward()
+    torch.optim.Adam([getattr(layer, moved)], 0.1, fused=fused).step()
+    with pytest.warns(UserWarning, match="answers for the old value"):
+        circuit.state()
+
+
+@pytest.mark.filterwarnings("error:this circuit holds")
+def test_an_outdated_tensor_that_is_replaced_gives_no_warning():
+    weights = torch.nn.Parameter(torch.zeros(2))
+    bound = pooled = tn.Circuit(1, [tn.RY(0, "x[0]"), tn.RY(0, "x[1]")]).bind({"x": 2 * weights})
+    for step in (1, 2):
+        with torch.no_grad():
+            weights += 0.25
+        assert "RY" in str(bound)
+        bound = bound.bind({"x[0]": 2 * weights[0]}).bind({"x[1]": 2 * weights[1]})
+        pooled = pooled.with_parameters({**pooled.parameters, "named": 2 * weights})
+        for circuit in (bound, pooled):
+            assert circuit.expectation("Z").item() == pytest.approx(np.cos(step), abs=1e-6)
+
+
 def test_a_computed_pool_warns_though_it_was_never_used():
     weights = torch.nn.Parameter(torch.zeros(1))
     circuit = tn.Circuit(1, [tn.RY(0, 0.0)]).with_parameters({"angles": weights.tanh()})
@@ -247,6 +272,7 @@ def test_views_of_a_parameter_are_followed_through(make):
 
 
 def test_a_compiled_functional_gradient():
+    torch.compiler.reset()  # Or it may have given up on our frames in earlier tests.
     slope = torch.func.grad(lambda angle: tn.Circuit(1, [tn.RY(0, angle)]).expectation("Z"))
     found = torch.compile(slope, backend="eager")(torch.tensor(0.3))
     assert found.item() == pytest.approx(-np.sin(0.3), abs=1e-6)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from tncircuit import arrays
 from tncircuit.arrays import Array
+from tncircuit.description.outdated import remember
 
 _CONJUGATED, _NEGATED, _PLACE = 1, 2, 4
 
@@ -128,6 +129,10 @@ def present(array: Any) -> Any:
     return array.read() if isinstance(array, Followed) else array
 
 
+def sources_of(array: Any) -> tuple[Array, ...]:
+    return array.sources if isinstance(array, Followed) else (array,)
+
+
 def for_gate(array: Any) -> Any:
     """As `present`, but a circuit that is built of it follows the same parameters."""
     tensor = present(array)
@@ -144,6 +149,7 @@ def joined_lazily(parts: Sequence[Any], is_complex: bool) -> Followed:
     def start_of(source: Array) -> int:
         nonlocal count
         if id(source) not in sources:
+            remember(source)
             sources[id(source)] = source, count
             count += math.prod(source.shape)
         return sources[id(source)][1]

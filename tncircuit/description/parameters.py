@@ -10,8 +10,9 @@ import numpy as np
 from tncircuit import arrays
 from tncircuit.arrays import Array, ArrayLike
 from tncircuit.description.expressions import name_order
-from tncircuit.description.following import followed, parameter_behind, watch
+from tncircuit.description.following import followed, parameter_behind
 from tncircuit.description.gates import checked_numbers, stacked
+from tncircuit.description.outdated import remember
 from tncircuit.description.packing import packed
 from tncircuit.description.qiskit_expressions import is_qiskits
 from tncircuit.description.structure import FREE_POOLS, Description, Numbers, Structure
@@ -102,7 +103,7 @@ def _listed(names: Sequence[str]) -> str:
 def _kept(value: Array) -> Any:
     """A value that later changes to the caller's NumPy array cannot reach."""
     if arrays.backend_of(given := stacked(value)) != "numpy":
-        watch(given)
+        remember(given)
         is_part = given is not value or parameter_behind(given) is not None
         return followed(given) if is_part else given
     copy = np.array(value)

@@ -2,6 +2,8 @@
 
 import dataclasses
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +23,10 @@ def fill_array(request: Request, image: Pixels, observed: Mask, left: Mask | Non
         filled = fill_labels(request, image, observed, left)
     elif image.dtype.kind == "c" or any(request.period):
         filled = _in_pairs(request, image, observed, left)
-    elif request.is_line and image.shape[-3] > _COLOURS and not request.model.fills_volumes:
-        filled = _as_one_image(request, image, observed, left)
     else:
-        filled = fill_in_memory(request, image, observed, left)
+        turn = turning(request, image.shape[-3])
+        pixels, errors, tally = fill_in_memory(request, turn(image), turn(observed), turn(left))
+        filled = Filled(turn(pixels), turn(errors), tally)
     if left is not None and filled.uncertainty is not None:
         filled.uncertainty[left] = np.nan
     return filled
@@ -46,13 +48,13 @@ def left_empty(observed: Mask, within: Mask | None, max_distance: float | None) 
     return left
 
 
-def _as_one_image(request: Request, image: Pixels, observed: Mask, left: Mask | None) -> Filled:
-    """A line of spectra, for a model that would otherwise take its channels a few at a time."""
-    turned = (array.swapaxes(-3, -2) for array in (image, observed, left) if array is not None)
-    pixels, errors, tally = fill_in_memory(request, *turned)
-    return Filled(
-        pixels.swapaxes(-3, -2), None if errors is None else errors.swapaxes(-3, -2), tally
-    )
+def turning(request: Request, channels: int) -> Callable[[Any], Any]:
+    """What makes one image of a line of spectra, and undoes that.
+
+    It is for a model that would otherwise take the channels a few at a time.
+    """
+    turns = request.is_line and channels > _COLOURS and not request.model.fills_volumes
+    return lambda array: array.swapaxes(-3, -2) if turns and array is not None else array
 
 
 def _in_pairs(request: Request, image: Pixels, observed: Mask, left: Mask | None) -> Filled:

@@ -9,6 +9,7 @@ import numpy as np
 from inpainting.filling.blanks import check_blanks
 from inpainting.filling.blocks import Block, blocks
 from inpainting.filling.canvases import Piece, pieces
+from inpainting.filling.kinds import turning
 from inpainting.filling.notes import notes_on, warned
 from inpainting.filling.one_canvas import fill_canvas
 from inpainting.filling.request import Filled, Request
@@ -37,6 +38,8 @@ def fill_lazily(
     checked = None
     if request.may_be_blank:
         checked = dask.delayed(check_blanks)(known.any((-2, -1)), True)
+    turn = turning(request, values.shape[-3])
+    values, known = turn(values), turn(known)
     parts = blocks(request, values.shape)
     pixels, maps, tallies = zip(
         *(_fill_block(block, values[block.place], known[block.place], checked) for block in parts),
@@ -44,8 +47,8 @@ def fill_lazily(
     )
     grid = [len({block.place[a].start for block in parts}) for a in range(values.ndim - 2)]
     return Filled(
-        _joined(pixels, (*grid, 1, 1)),
-        _joined(maps, (*grid, 1, 1)) if request.keep_map else None,
+        turn(_joined(pixels, (*grid, 1, 1))),
+        turn(_joined(maps, (*grid, 1, 1))) if request.keep_map else None,
         dask.delayed(Tally.of_channels)(tallies) if request.assess else None,
     )
 

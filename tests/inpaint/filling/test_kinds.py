@@ -122,6 +122,8 @@ def test_only_a_declared_line_scan_is_filled_across_its_channels():
     as_line = inpaint(bands[0], observed=seen[0], axes="xc", model=model)
     as_plane = inpaint(bands[0].T, observed=seen.repeat(8, 0), model=model)
     assert_array_equal(as_line, as_plane.T)
+    lazy = inpaint(da.from_array(bands[0]), observed=seen[0], axes="xc", model=model)
+    assert_array_equal(lazy.compute(scheduler="sync"), as_line)
 
 
 def test_the_command_takes_each_kind(fill):

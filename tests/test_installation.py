@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from importlib.metadata import version
 
 import jax
@@ -66,14 +67,20 @@ def test_a_folder_filled_without_the_kernel_gets_one_line_with_the_remedy(tmp_pa
 def test_every_module_imports_where_ndarray_is_a_type_alias():
     """It is one from NumPy 2.5 on, which only Python 3.12 and later can install."""
     program = """
-import importlib, pkgutil, typing, numpy, numpy.typing, typing_extensions
+import importlib, pkgutil, sys, typing, numpy, numpy.typing, typing_extensions
 T = typing.TypeVar("T")
 array = numpy.ndarray[typing.Any, numpy.dtype[T]]
 numpy.typing.NDArray = typing_extensions.TypeAliasType("NDArray", array, type_params=(T,))
 for package in map(importlib.import_module, ("tncircuit", "inpainting")):
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         if not module.name.endswith(("__main__", "hatch_hook")):
-            importlib.import_module(module.name)
+            try:
+                importlib.import_module(module.name)
+            except ImportError as error:
+                if (error.__cause__ or error).name not in sys.argv[1:]:
+                    raise
 """
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    # The `test` extra has none of these. Where they are installed, no module is excused.
+    absent = [name for name in ("autograd", "pennylane", "torch") if not find_spec(name)]
+    run = subprocess.run([sys.executable, "-c", program, *absent], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

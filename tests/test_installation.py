@@ -3,8 +3,8 @@
 import os
 import subprocess
 import sys
-from importlib.util import find_spec
 from importlib.metadata import version
+from importlib.util import find_spec
 
 import jax
 import numpy as np

@@ -64,7 +64,15 @@ def test_a_folder_filled_without_the_kernel_gets_one_line_with_the_remedy(tmp_pa
     assert line.startswith("tn-inpaint: warning:") and "-m tncircuit.execution.native" in line
 
 
-def test_every_module_imports_where_ndarray_is_a_type_alias():
+# The `test` extra has none of these.
+ABSENT = [name for name in ("autograd", "pennylane", "torch") if not find_spec(name)]
+NEEDS_EXTRAS = pytest.mark.xfail(bool(ABSENT), strict=True, reason=f"some modules need {ABSENT}")
+
+
+@pytest.mark.parametrize(
+    "excused", [pytest.param([], marks=NEEDS_EXTRAS), *([ABSENT] if ABSENT else [])]
+)
+def test_every_module_imports_where_ndarray_is_a_type_alias(excused):
     """It is one from NumPy 2.5 on, which only Python 3.12 and later can install."""
     program = """
 import importlib, pkgutil, sys, typing, numpy, numpy.typing, typing_extensions
@@ -80,7 +88,5 @@ for package in map(importlib.import_module, ("tncircuit", "inpainting")):
                 if (error.__cause__ or error).name not in sys.argv[1:]:
                     raise
 """
-    # The `test` extra has none of these. Where they are installed, no module is excused.
-    absent = [name for name in ("autograd", "pennylane", "torch") if not find_spec(name)]
-    run = subprocess.run([sys.executable, "-c", program, *absent], capture_output=True, text=True)
+    run = subprocess.run([sys.executable, "-c", program, *excused], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -14,7 +14,7 @@ def _stop_at_zero(network: qtn.TensorNetwork, **_: object) -> None:
         raise ZeroDivisionError("quimb cannot split a tensor of zeros")
 
 
-def simplified(network: Network, is_thorough: bool = True) -> Network:
+def simplified(network: Network, is_thorough: bool) -> Network:
     """A tidied network, tidied again. Live tensors stay as they are, and so do their labels.
 
     Unless it `is_thorough`, only zeros are sought, which is quick where there are none to use.
